@@ -1,0 +1,41 @@
+"""Make theorems searchable by name, and keep their anchors unique."""
+
+import re
+from typing import Any
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.transforms import SphinxTransform
+from sphinx.util.typing import ExtensionMetadata
+
+
+class TidyStatements(SphinxTransform):
+    default_priority = 500
+
+    def apply(self, **kwargs: Any) -> None:
+        for node in list(self.document.findall(nodes.Element)):
+            # sphinx-proof gives one anchor to all proofs, and one to all statements' bodies.
+            if node["ids"] == ["proof"] and "proof" in node["classes"]:
+                node["ids"] = []
+            elif node["ids"] == ["proof-content"]:
+                node.parent.replace(node, nodes.container("", *node.children))
+            elif "realtype" in node:
+                self._index(node)
+                self._forget_automatic_label(node)
+
+    def _index(self, statement: nodes.Element) -> None:
+        name = statement[0].astext().strip().removeprefix("(").removesuffix(")")
+        if name and not any(statement[0].findall(nodes.math)):
+            entry = ("single", f"{name} ({statement['realtype']})", statement["label"], "main", None)
+            statement.append(addnodes.index(entries=[entry]))
+
+    def _forget_automatic_label(self, statement: nodes.Element) -> None:
+        # Labels such as remark-3 start afresh on each page, and would clash between pages.
+        if re.fullmatch(rf"{statement['realtype']}-\d+", statement["label"]):
+            vars(self.env)["proof_list"].pop(statement["label"], None)
+
+
+def setup(app: Sphinx) -> ExtensionMetadata:
+    app.add_transform(TidyStatements)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
