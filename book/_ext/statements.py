@@ -27,7 +27,13 @@ class TidyStatements(SphinxTransform):
     def _index(self, statement: nodes.Element) -> None:
         name = statement[0].astext().strip().removeprefix("(").removesuffix(")")
         if name and not any(statement[0].findall(nodes.math)):
-            entry = ("single", f"{name} ({statement['realtype']})", statement["label"], "main", None)
+            entry = (
+                "single",
+                f"{name} ({statement['realtype']})",
+                statement["label"],
+                "main",
+                None,
+            )
             statement.append(addnodes.index(entries=[entry]))
 
     def _forget_automatic_label(self, statement: nodes.Element) -> None:
