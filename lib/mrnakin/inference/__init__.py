@@ -1,0 +1,1 @@
+"""From measured counts to promoter models."""

@@ -1,0 +1,100 @@
+"""The search for the maximum over a named family and its limits.
+
+The closure of each family is a union of faces. Each face is searched by itself, in the same
+way whichever family asked, and the simplest of the best wins. So a limit is found exactly,
+and a larger family cannot fit worse than one that it contains.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mrnakin.inference._charts import K_OFF, LEAK, MEAN, PLAIN, RATIO, SPREAD, Surface
+from mrnakin.inference._newton import compiled_search
+from mrnakin.inference._observation import Observed
+
+INF = math.inf
+Values = tuple[float, ...]
+
+
+class Face(NamedTuple):
+    """Starting values for each coordinate; a single infinite value pins the coordinate."""
+
+    spread: Values = (-7.0, -5.0, -3.5, -2.0, -1.0, 0.0, 1.0, 2.5, 4.0)
+    k_off: Values = (INF,)
+    leak: Values = (-INF,)
+    ratio: Values = (INF,)
+    climbs: int = 1
+    near: tuple[str, ...] = ()  # simpler faces, from beside whose summits it also starts
+
+
+_K_OFFS = (-3.5, -1.5, 0.5, 2.5)
+_LEAKS = (-4.0, -2.0, -0.5, 1.0, 3.0)
+
+FACES = {
+    "poisson": Face(spread=(-INF,)),
+    "negative binomial": Face(),
+    "zero-inflated poisson": Face(k_off=(-INF,)),
+    "telegraph": Face(k_off=_K_OFFS, climbs=2),
+    "bursts on a leak": Face(leak=_LEAKS, climbs=3),
+    "two poissons": Face(k_off=(-INF,), leak=_LEAKS, climbs=5),
+    "leaky": Face(
+        k_off=_K_OFFS, leak=_LEAKS, climbs=4, near=("telegraph", "bursts on a leak", "two poissons")
+    ),
+    "refractory bursts": Face(ratio=(0.5,)),
+    "refractory": Face(k_off=_K_OFFS, ratio=(0.5,), climbs=3, near=("telegraph",)),
+}
+
+# Where a pinned coordinate starts once it is set free.
+_RELEASED = {(K_OFF, INF): 4.0, (K_OFF, -INF): -4.0, (LEAK, -INF): -5.0, (RATIO, INF): 2.0}
+
+
+def grid(groups: dict[int, Sequence[float]], scans: dict[int, Sequence[float]]) -> np.ndarray:
+    """Starting points [group, candidate], from the values that each coordinate takes."""
+    axes = groups | scans
+    points = np.zeros((math.prod(map(len, axes.values())), 6))
+    points[:, list(axes)] = list(itertools.product(*axes.values()))
+    return points.reshape(math.prod(map(len, groups.values())), -1, 6)
+
+
+@cache
+def _starts(name: str) -> tuple[np.ndarray, np.ndarray]:
+    face = FACES[name]
+    starts = grid({K_OFF: face.k_off, LEAK: face.leak, RATIO: face.ratio}, {SPREAD: face.spread})
+    return starts, np.flatnonzero(np.isfinite(starts[0, 0, : RATIO + 1]))
+
+
+def best_face(seen: Observed, mean: float, names: Sequence[str]) -> tuple[str, float, np.ndarray]:
+    """The winning face among `names` (simplest first), its log-likelihood and its point."""
+    surface = Surface(seen, PLAIN)
+    summits: dict[str, tuple[float, np.ndarray]] = {}
+    winner = names[0]
+    for name in names:
+        starts, free = _starts(name)
+        starts = starts.copy()
+        starts[..., MEAN] = math.log(mean)
+        if name == "poisson":  # the sample mean is already its maximum
+            free = free[:0]
+        summits[name] = compiled_search(surface, starts, free, FACES[name].climbs)
+        for simpler in FACES[name].near:
+            start = summits[simpler][1].copy()
+            for (axis, pinned), released in _RELEASED.items():
+                if axis in free and start[axis] == pinned:
+                    start[axis] = released
+            found = compiled_search(surface, start.reshape(1, 1, -1), free, 1)
+            if found[0] > summits[name][0]:
+                summits[name] = found
+        if summits[name][0] > summits[winner][0] + resolution(seen):
+            winner = name
+    return winner, *summits[winner]
+
+
+def resolution(seen: Observed) -> float:
+    """The smallest gain in log-likelihood that cannot be rounding."""
+    return 1e-7 + 1e-13 * seen.log_factorials

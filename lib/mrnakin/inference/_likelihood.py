@@ -1,0 +1,160 @@
+"""The exact log-likelihood of the named families, limits included.
+
+All are cases of one gene, whose off period has mean 1/a and is made of two steps with rates in
+the proportion `ratio` (one step if that is infinite), and whose on period has mean 1/b. `mean`
+is the mean count made by switching, and `leak` that of an independent Poisson background.
+For such a gene the level recursion of `steady_state` is a few operations on scalars.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mrnakin._jit import jit
+from mrnakin.inference._observation import Observed, convolve, needed_levels, sample_loglik
+
+FAST = 1e13  # a step this much faster than the others is instantaneous to within rounding
+_MOST_LEVELS = 2_000_000
+_MOST_CONVOLVED_LEVELS = 30_000
+
+
+@jit
+def gene_loglik(
+    seen: Observed, mean: float, a: float, b: float, leak: float, ratio: float
+) -> float:
+    """The log-likelihood; -inf for a gene so far from the data that it is not worth solving."""
+    mean, leak = mean * seen.best_capture, leak * seen.best_capture
+    if a == math.inf or mean == 0:
+        return _poisson_loglik(seen, mean + leak)
+    if b == math.inf and leak == 0 and ratio == math.inf:
+        return _negative_binomial_loglik(seen, mean, a)
+    if min(mean, a) + leak > 10 * seen.largest + 1000:
+        return -math.inf
+    b = min(b, FAST * max(1.0, a))
+    rate = mean * (a + b) / a
+    levels = float(seen.counts[-1])
+    if seen.thinned:
+        copies = seen.alleles
+        support = _support(copies * mean, copies * a, copies * rate)
+        support += _support(copies * leak, math.inf, copies * leak) if leak > 0 else 0.0
+        bulk = copies * (leak + min(mean, a * seen.reach / 60))
+        plausible = max(support, seen.largest + 9 * math.sqrt(seen.largest) + 25)
+        levels = min(plausible, seen.reach + 2 * bulk)
+    convolved = seen.thinned and (leak > 0 or seen.alleles > 1)
+    if not levels <= (_MOST_CONVOLVED_LEVELS if convolved else _MOST_LEVELS):
+        return -math.inf
+    log_law = switching_log_law(int(levels), mean, a, b, ratio)
+    if leak > 0:
+        background = np.empty(log_law.size)
+        background[0] = -leak
+        for n in range(1, background.size):
+            background[n] = background[n - 1] + math.log(leak / n)
+        size = log_law.size
+        wanted = np.arange(size) if seen.alleles > 1 else needed_levels(seen, size)
+        log_law = convolve(background, log_law, wanted)
+    return sample_loglik(seen, log_law)
+
+
+@jit
+def _poisson_loglik(seen: Observed, mean: float) -> float:
+    total = -seen.log_factorials
+    for i, n in enumerate(seen.counts):
+        expected = seen.alleles * mean * seen.share[i]
+        total += seen.cells[i] * ((n * math.log(expected) if n else 0.0) - expected)
+    return total
+
+
+@jit
+def _negative_binomial_loglik(seen: Observed, mean: float, a: float) -> float:
+    shape, burst = seen.alleles * a, mean / a
+    total, last, rising = -seen.log_factorials, 0, 0.0
+    for i, n in enumerate(seen.counts):
+        if n != last:
+            last, rising = n, _log_rising(shape, n)
+        size = burst * seen.share[i]
+        total += seen.cells[i] * (rising - shape * math.log1p(size))
+        if n:
+            total += seen.cells[i] * n * math.log(shape * size / (1 + size))
+    return total
+
+
+@jit
+def _log_rising(x: float, n: int) -> float:
+    """log of x (x + 1) ... (x + n - 1) / x^n, by Stirling's series where lgamma would cancel."""
+    if x < 100:
+        return math.lgamma(x + n) - math.lgamma(x) - n * math.log(x)
+    u, v = 1 / (x + n), 1 / x
+    series = (u - v) / 12 - (u**3 - v**3) / 360 + (u**5 - v**5) / 1260
+    return (x + n - 0.5) * math.log1p(n / x) - n + series
+
+
+@jit
+def _support(mean: float, a: float, rate: float) -> float:
+    """A count that is exceeded with probability below 1e-15.
+
+    The binomial moments are at most those of the negative binomial law of shape `a` and of
+    the Poisson law of mean `rate`, so the Chernoff bound of either applies.
+    """
+    scale = mean / a
+    bursty = mean + 8.5 * math.sqrt(mean * (1 + scale)) + 36 * scale
+    return min(bursty, rate + 8.5 * math.sqrt(rate)) + 16
+
+
+@jit
+def switching_log_law(top: int, mean: float, a: float, b: float, ratio: float) -> np.ndarray:
+    """log P_0 .. log P_top, at a cost that does not grow with the length of the tail."""
+    rate = mean * (a + b) / a
+    log_law = np.empty(top + 1)
+    support, bulk = _support(mean, a, rate), min(mean, a)
+    if support <= 4 * (top + bulk) + 500:
+        cutoff = max(support, top + 6 * math.sqrt(top) + 12)
+        log_law[0] = -_descend(log_law, cutoff, 1.0, a, b, ratio, rate)
+    else:
+        # The ratios near zero do not feel a tail this long, but P_0 does. Halving the rate
+        # thins the count by 1/2, which multiplies P_0 by the quick series sum 2^-n P_n / P_0.
+        _descend(log_law, top + 150.0, 0.0, a, b, ratio, rate)
+        log_law[0] = 0.0
+        while support > 4 * bulk + 500:
+            log_law[0] -= _descend(log_law[:1], 3 * bulk + 250, 0.5, a, b, ratio, rate)
+            mean, rate = mean / 2, rate / 2
+            support, bulk = _support(mean, a, rate), min(mean, a)
+        log_law[0] -= _descend(log_law[:1], support, 1.0, a, b, ratio, rate)
+    for n in range(top):
+        log_law[n + 1] = log_law[n] + math.log(log_law[n + 1])
+    return log_law
+
+
+@jit(fastmath={"contract"})
+def _descend(
+    steps: np.ndarray, cutoff: float, z: float, a: float, b: float, ratio: float, rate: float
+) -> float:
+    """Set steps[n] = P_n / P_(n-1) for n >= 1, and return log of the sum of z^n P_n / P_0.
+
+    `closed` and `ready` are the rate of transcription times the probabilities of the two off
+    states given n + 1 molecules: the extra ways out of the on state as level n sees them.
+    """
+    k_on, k_ready = a * (1 + 1 / ratio), a * (1 + ratio)
+    closed = ready = 0.0
+    total, one, exponent = 1.0, 1.0, 0  # Horner's sum is total * 1e100^exponent
+    for n in range(int(cutoff), -1, -1):
+        if ratio == math.inf:
+            flux = rate / (k_on + n + b + ready)
+            ready = flux * (b + ready)
+            flux *= k_on + n
+        else:
+            closed = (b + closed) * (1 / (k_ready + n))
+            ready = (closed * k_ready + ready) * (1 / (k_on + n))
+            flux = rate / (1 + closed + ready)
+            closed, ready = closed * flux, ready * flux
+        step = flux / (n + 1)
+        if n + 1 < steps.size:
+            steps[n + 1] = step
+        total = one + z * step * total
+        if total > 1e100 or (exponent > 0 and total < 1):
+            shift = 1 if total > 1 else -1
+            total *= 1e-100**shift
+            exponent += shift
+            one = 1e-100**exponent if exponent < 3 else 0.0
+    return math.log(total) + exponent * math.log(1e100)
