@@ -1,0 +1,150 @@
+"""Run one job over the columns of a table: here, on the local cores, or on an executor."""
+
+import math
+import multiprocessing
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, Future, as_completed
+from contextlib import closing
+from typing import Any
+
+import cloudpickle
+import pandas as pd
+from joblib import cpu_count
+from joblib.externals.loky import ProcessPoolExecutor
+
+Job = Callable[[pd.DataFrame], list[Any]]
+# The positions of some columns, and their results or the crash that they cause.
+Outcome = tuple[range, list[Any] | Exception]
+
+_WORTH_WORKERS = 3.0  # seconds of work left; starting a process takes about half of that
+_BATCHES = 128
+_LARGEST_BATCH = 100
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+
+
+def map_columns(job: Job, table: pd.DataFrame, executor: Any) -> Generator[Outcome, None, None]:
+    """Yield an outcome for every column exactly once, in any order."""
+    if executor is None:
+        yield from _locally(job, table)
+    else:
+        # A Dask client's own futures are not those of concurrent.futures.
+        pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        yield from _in_batches(pool, job, table, 0)
+
+
+def _locally(job: Job, table: pd.DataFrame) -> Iterator[Outcome]:
+    """Start here, which compiles the kernels once for all, and add workers when that pays."""
+    size = table.shape[1]
+    cores = 1 if multiprocessing.current_process().daemon else cpu_count()
+    total = slowest = 0.0
+    for done in range(1, size + 1):
+        start = time.perf_counter()
+        results = job(table.iloc[:, done - 1 : done])
+        spent = time.perf_counter() - start
+        yield range(done - 1, done), results
+        total, slowest = total + spent, max(slowest, spent)
+        typical = (total - slowest) / max(done - 1, 1)  # the slowest paid for compiling
+        if min(cores, size - done) > 1 and typical * (size - done) >= _WORTH_WORKERS:
+            if _can_travel(job):
+                with closing(_LocalPool(min(cores, size - done))) as pool:
+                    yield from _in_batches(pool, job, table, done)
+                return
+            cores = 1
+
+
+def _in_batches(pool: Any, job: Job, table: pd.DataFrame, first: int) -> Iterator[Outcome]:
+    columns = range(first, table.shape[1])
+    step = max(1, min(_LARGEST_BATCH, math.ceil(len(columns) / _BATCHES)))
+    waiting = [columns[start : start + step] for start in range(0, len(columns), step)]
+    portable = _Portable(job)
+
+    def attempt(batches: list[range]) -> Generator[Outcome, None, None]:
+        futures: dict[Future[list[Any]], range] = {}
+        try:
+            for batch in batches:
+                try:
+                    futures[pool.submit(portable, table.iloc[:, batch.start : batch.stop])] = batch
+                except BrokenExecutor as crash:
+                    yield batch, crash
+            for future in as_completed(futures):
+                error = future.exception()
+                yield futures[future], error if _is_crash(error) else future.result()
+        finally:  # after an error or an interrupt, leave nothing queued
+            if not isinstance(pool, _LocalPool):
+                for future in futures:
+                    future.cancel()
+
+    def isolate(batch: range) -> Iterator[Outcome]:
+        """Halve a batch until only the columns that kill their worker are lost."""
+        [(_, results)] = attempt([batch])
+        if isinstance(results, Exception) and len(batch) > 1:
+            yield from isolate(batch[: len(batch) // 2])
+            yield from isolate(batch[len(batch) // 2 :])
+        else:
+            yield batch, results
+
+    while waiting:
+        lost = []
+        with closing(attempt(waiting)) as outcomes:
+            for batch, results in outcomes:
+                if isinstance(results, Exception):
+                    lost.append(batch)
+                else:
+                    yield batch, results
+        # A crash can take all queued batches with it. The earliest is the likeliest cause.
+        waiting = sorted(lost, key=lambda batch: batch.start)
+        if waiting:
+            yield from isolate(waiting.pop(0))
+
+
+def _is_crash(error: BaseException | None) -> bool:
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+
+
+def _can_travel(job: Job) -> bool:
+    try:
+        cloudpickle.dumps(job)
+    except Exception as error:
+        warnings.warn(
+            f"the family cannot be sent to other processes ({error}), so one core is used",
+            stacklevel=5,
+        )
+        return False
+    return True
+
+
+class _Portable:
+    """A job that plain pickle can send, even if it holds a lambda or a notebook's function."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def __call__(self, batch: pd.DataFrame) -> list[Any]:
+        return self._job(batch)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cloudpickle.loads, (cloudpickle.dumps(self._job),)
+
+
+class _LocalPool:
+    """Worker processes that neither fork nor rerun the caller's script, replaced if one dies."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._pool = self._start()
+
+    def _start(self) -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(self._workers, env=_ONE_THREAD)
+
+    def submit(self, job: Job, batch: pd.DataFrame) -> Future[list[Any]]:
+        try:
+            return self._pool.submit(job, batch)
+        except BrokenExecutor:
+            self.close()
+            self._pool = self._start()
+            return self._pool.submit(job, batch)
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
