@@ -1,0 +1,89 @@
+"""Exact mRNA count distributions for a gene with any number of states.
+
+>>> import mrnakin as mk
+>>> law = mk.steady_state(mk.telegraph(k_on=1, k_off=3, rate=40))
+>>> law.mean()
+10.0
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from mrnakin import catalog
+from mrnakin._limits import TooLargeError
+from mrnakin.catalog import telegraph
+from mrnakin.distribution import Distribution, JointDistribution
+from mrnakin.model import Model
+from mrnakin.moments import binomial_moments
+from mrnakin.steady import steady_state
+from mrnakin.transient import evolve, propagator, transient
+
+if TYPE_CHECKING:
+    from mrnakin.extrinsic import mix_over, mixed_binomial_moments, mixture, variance_split
+    from mrnakin.inference.counts import read_counts
+    from mrnakin.inference.datasets import blood_cells
+    from mrnakin.inference.fit import FitResult, fit
+    from mrnakin.inference.genes import fit_genes
+    from mrnakin.kernel import kernel_matrix, kernel_series, kernel_term
+    from mrnakin.noise import fano_factor, intrinsic_noise
+    from mrnakin.reference.ball import series_pmf
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Distribution",
+    "FitResult",
+    "JointDistribution",
+    "Model",
+    "TooLargeError",
+    "binomial_moments",
+    "blood_cells",
+    "catalog",
+    "evolve",
+    "fano_factor",
+    "fit",
+    "fit_genes",
+    "intrinsic_noise",
+    "kernel_matrix",
+    "kernel_series",
+    "kernel_term",
+    "mix_over",
+    "mixed_binomial_moments",
+    "mixture",
+    "propagator",
+    "read_counts",
+    "series_pmf",
+    "steady_state",
+    "telegraph",
+    "transient",
+    "variance_split",
+]
+
+# Loaded on first use, so that `import mrnakin` pays for neither pandas nor matplotlib.
+_LAZY_MODULES = ("bounds", "plotting", "reference", "renewal", "special")
+_LAZY_NAMES = {
+    "extrinsic": ("mix_over", "mixed_binomial_moments", "mixture", "variance_split"),
+    "inference.counts": ("read_counts",),
+    "inference.datasets": ("blood_cells",),
+    "inference.fit": ("FitResult", "fit"),
+    "inference.genes": ("fit_genes",),
+    "kernel": ("kernel_matrix", "kernel_series", "kernel_term"),
+    "noise": ("fano_factor", "intrinsic_noise"),
+    "reference.ball": ("series_pmf",),
+}
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_LAZY_MODULES])
+
+
+if not TYPE_CHECKING:  # a visible __getattr__ would let type checkers accept any name
+
+    def __getattr__(name: str) -> object:
+        if name in _LAZY_MODULES:
+            return _import_module(f"mrnakin.{name}")
+        for module, names in _LAZY_NAMES.items():
+            if name in names:
+                globals()[name] = getattr(_import_module(f"mrnakin.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'mrnakin' has no attribute {name!r}")

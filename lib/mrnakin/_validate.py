@@ -1,0 +1,121 @@
+"""From matrices as people give them to checked rates."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrnakin import _checks
+from mrnakin._checks import Floats
+from mrnakin._gth import reachable
+
+_TRANSPOSE = (
+    "Its columns do sum to zero, so it looks transposed: here row i, column j is the jump "
+    "from i to j, where many papers use columns. "
+)
+
+
+def _square(name: str, value: Any) -> Floats:
+    matrix = _checks.real_array(name, value)
+    if matrix.shape in ((), (1,)):
+        matrix = matrix.reshape(1, 1)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(
+            f"{name} has shape {matrix.shape}; give a square matrix with one row and one "
+            "column per gene state"
+        )
+    _checks.reject(name, matrix, ~np.isfinite(matrix), "give a finite rate")
+    return matrix
+
+
+def _off_diagonal(name: str, matrix: Floats) -> Floats:
+    rates = matrix.copy()
+    np.fill_diagonal(rates, 0)
+    _checks.reject(name, rates, rates < 0, "the rate of a jump cannot be negative: give 0 or more")
+    return rates
+
+
+def _unbalanced(terms: Floats, *given: Any) -> NDArray[np.bool_]:
+    """Which rows of `terms` miss a sum of zero by more than rounding."""
+    single = any(getattr(value, "dtype", None) == np.float32 for value in given)
+    return np.abs(terms.sum(axis=1)) > (1e-6 if single else 1e-10) * np.abs(terms).sum(axis=1)
+
+
+def from_matrices(D0: Any, D1: Any) -> Floats:
+    """The stacked silent and transcribing rates of ``Model(D0, D1)``."""
+    silent, births = _square("D0", D0), _square("D1", D1)
+    if silent.shape != births.shape:
+        raise ValueError(
+            f"D0 has shape {silent.shape} but D1 has shape {births.shape}; give both one row "
+            "and one column per gene state"
+        )
+    switching = _off_diagonal("D0", silent)
+    _checks.non_negative("D1", births)
+    wrong = _unbalanced(np.hstack([silent, births]), D0, D1)
+    if wrong.any():
+        row = wrong.argmax()
+        hint = ""
+        if not _unbalanced(np.hstack([silent.T, births.T]), D0, D1).any():
+            hint = _TRANSPOSE + "Pass D0.T and D1.T. Otherwise, "
+        raise ValueError(
+            f"row {row} of D0 + D1 sums to {(silent + births)[row].sum():.6g}, not 0. "
+            f"{hint}Model.from_rates fills in the diagonal for you"
+        )
+    return np.array([switching, births])
+
+
+def from_rates(switching: Any, transcription: Any) -> Floats:
+    """The stacked silent and transcribing rates of ``Model.from_rates``."""
+    given = _square("switching", switching)
+    silent = _off_diagonal("switching", given)
+    # A whole generator is welcome too; any other diagonal would be dropped unseen.
+    wrong = _unbalanced(given, switching)
+    if given.diagonal().any() and wrong.any():
+        hint = ""
+        if not _unbalanced(given.T, switching).any():
+            hint = _TRANSPOSE + "Pass switching.T. Otherwise, "
+        state = np.flatnonzero(given.diagonal())[0]
+        raise ValueError(
+            f"switching[{state}, {state}] is {given[state, state]:g}, and row {wrong.argmax()} "
+            f"does not sum to 0. {hint}Leave the diagonal at 0: it is filled in for you"
+        )
+    births = np.atleast_1d(_checks.non_negative("transcription", transcription))
+    if births.shape not in (silent.shape, silent.shape[:1]):
+        raise ValueError(
+            f"transcription has shape {births.shape}; give {len(silent)} rates, one per gene "
+            f"state, or a matrix of shape {silent.shape}"
+        )
+    return np.array([silent, np.diag(births) if births.ndim == 1 else births])
+
+
+def closed_class(rates: Floats) -> NDArray[np.bool_]:
+    """Mask of the one class of states that the gene never leaves."""
+    with np.errstate(over="ignore"):
+        jumps = rates[0] + rates[1]
+        leaving = jumps.sum(axis=1)
+    if leaving.max() == np.inf:
+        raise ValueError(
+            f"the rates out of state {leaving.argmax()} overflow when added; use a shorter "
+            "unit of time"
+        )
+    backwards, states = jumps.T.copy(), np.arange(len(jumps))
+
+    def class_below(state: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        while True:
+            ahead, behind = reachable(jumps, states == state), reachable(backwards, states == state)
+            no_return = ahead & ~behind
+            if not no_return.any():
+                return ahead, behind
+            state = int(np.flatnonzero(no_return)[-1])
+
+    closed, leads_there = class_below(0)
+    if not leads_there.all():
+        other, _ = class_below(int(leads_there.argmin()))
+        raise ValueError(
+            f"the gene has more than one closed class of states: it never leaves "
+            f"{states[closed].tolist()}, nor {states[other].tolist()}, so its steady state "
+            "depends on its start. Add a jump between them, or model each class alone and "
+            "combine the laws with mixture. If the matrix is transposed, note that row i, "
+            "column j is the jump from i to j"
+        )
+    return closed

@@ -1,0 +1,224 @@
+"""Named promoters, and the models in the figures of Lu and Zhang (2025).
+
+All rates share one unit of time. The paper's models have ``decay=1``.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrnakin import _checks
+from mrnakin._checks import Floats
+from mrnakin._limits import require_memory
+from mrnakin.model import Model
+
+__all__ = [
+    "clock",
+    "constitutive",
+    "cycle",
+    "figure_1",
+    "figure_2",
+    "figure_3",
+    "figure_4",
+    "figure_5",
+    "leaky_telegraph",
+    "refractory",
+    "telegraph",
+]
+
+_BOTH_STATES = np.ones(2, dtype=np.bool_)
+
+
+def constitutive(rate: float, decay: float = 1.0) -> Model:
+    """A gene that is always on. Its count is Poisson with mean ``rate / decay``.
+
+    Examples
+    --------
+    >>> constitutive(rate=10, decay=2).max_mean
+    5.0
+    """
+    return Model.from_rates([[0]], [_checks.rate("rate", rate)], decay)
+
+
+def telegraph(k_on: float, k_off: float, rate: float, decay: float = 1.0) -> Model:
+    """A gene that switches between off (state 0) and on (state 1).
+
+    It turns on at `k_on`, off at `k_off`, and transcribes at `rate` while on. Its law has a
+    closed form (:prf:ref:`thm-telegraph`).
+
+    Examples
+    --------
+    >>> telegraph(k_on=1, k_off=3, rate=40).stationary
+    array([0.75, 0.25])
+    """
+    return leaky_telegraph(k_on, k_off, rate, 0.0, decay)
+
+
+def leaky_telegraph(
+    k_on: float, k_off: float, rate: float, leak: float, decay: float = 1.0
+) -> Model:
+    """A telegraph gene that also transcribes at `leak` while off.
+
+    Examples
+    --------
+    >>> leaky_telegraph(k_on=1, k_off=3, rate=40, leak=2).rates
+    array([ 2., 40.])
+    """
+    rates = np.zeros((2, 2, 2))
+    rates[0, 0, 1] = _checks.rate("k_on", k_on)
+    rates[0, 1, 0] = _checks.rate("k_off", k_off)
+    rates[1, 0, 0] = _checks.rate("leak", leak)
+    rates[1, 1, 1] = _checks.rate("rate", rate)
+    return Model._build(rates, decay, _BOTH_STATES if k_on > 0 and k_off > 0 else None)
+
+
+def refractory(k_ready: float, k_on: float, k_off: float, rate: float, decay: float = 1.0) -> Model:
+    """A gene that must recover after each burst before it can turn on again.
+
+    It goes from refractory (state 0) to ready (state 1) at `k_ready`, then to on (state 2) at
+    `k_on`, where it transcribes at `rate`, and back to refractory at `k_off`.
+
+    Examples
+    --------
+    >>> refractory(k_ready=1, k_on=2, k_off=2, rate=40).stationary
+    array([0.5 , 0.25, 0.25])
+    """
+    named = {"k_ready": k_ready, "k_on": k_on, "k_off": k_off}
+    return cycle([_checks.rate(name, value) for name, value in named.items()], rate, decay)
+
+
+def _ring(steps: ArrayLike) -> Floats:
+    rates = _checks.non_negative("steps", steps)
+    if rates.ndim != 1 or not rates.size:
+        raise ValueError(f"steps has shape {rates.shape}; give a list with one rate per step")
+    require_memory(6 * rates.size**2, f"a model with {rates.size} states")
+    return np.roll(np.diag(rates), 1, axis=1)
+
+
+def cycle(steps: ArrayLike, rate: float, decay: float = 1.0) -> Model:
+    """A one-way ring of states, of which the last transcribes at `rate`.
+
+    ``steps[i]`` is the rate at which state ``i`` gives way to the next.
+
+    Examples
+    --------
+    >>> cycle([4, 4, 4, 4], rate=40).rates
+    array([ 0.,  0.,  0., 40.])
+    """
+    switching = _ring(steps)
+    np.fill_diagonal(switching, 0)
+    transcription = np.zeros(len(switching))
+    transcription[-1] = _checks.rate("rate", rate)
+    return Model.from_rates(switching, transcription, decay)
+
+
+def clock(steps: ArrayLike, decay: float = 1.0) -> Model:
+    """A one-way ring of states that makes one mRNA per turn, on its last step.
+
+    ``steps[i]`` is the rate at which state ``i`` gives way to the next. Many equal steps space
+    the births evenly, and take the Fano factor towards 1/2 (:prf:ref:`thm-fano-floor`).
+
+    Examples
+    --------
+    >>> clock([30, 30]).D1
+    array([[ 0.,  0.],
+           [30.,  0.]])
+    """
+    switching = _ring(steps)
+    transcription = np.zeros_like(switching)
+    transcription[-1, 0], switching[-1, 0] = switching[-1, 0], 0
+    return Model.from_rates(switching, transcription, decay)
+
+
+def _five_states(entry_rate: float, top_rate: float) -> Model:
+    switching = [
+        [0, 0.1, 0, 0, entry_rate],
+        [0.1, 0, 0.5, 0, entry_rate],
+        [0.1, 0.2, 0, 0, 0.1],
+        [0.1, 0.1, 0.3, 0, 0],
+        [0.1, 0.1, 0.1, 0.1, 0],
+    ]
+    transcription = np.array(
+        [[0, 0, 1, 0, 1], [1, 1, 0, 0, 0], [1, 2, 1, 1, 0], [1, 0, 0, 1, 1], [0, 0, 0, 0, top_rate]]
+    )
+    return Model.from_rates(np.array(switching), transcription)
+
+
+def figure_1() -> Model:
+    """The paper's Figure 1: five states, one of them long-lived and very active.
+
+    Examples
+    --------
+    >>> figure_1().max_mean
+    100.0
+    """
+    return _five_states(entry_rate=0.01, top_rate=100)
+
+
+def figure_2() -> Model:
+    """The paper's Figure 2: four quickly mixing states with similar transcription rates.
+
+    Examples
+    --------
+    >>> figure_2().rates
+    array([2., 3., 3., 3.])
+    """
+    switching = [[0, 2, 3, 0], [3, 0, 1, 5], [1, 2, 0, 6], [8, 8, 0, 0]]
+    return Model.from_rates(switching, [[1, 1, 0, 0], [1, 0, 1, 1], [0, 1, 1, 1], [1, 1, 0, 1]])
+
+
+def _random_bands(size: int, heights: dict[int, float]) -> Floats:
+    """Band k is uniform on [0, heights[k]), drawn from the paper's seed for that band."""
+    matrix = np.zeros((size, size))
+    for k, height in heights.items():
+        matrix += np.diag(np.random.RandomState(42 + k).uniform(0, height, size - abs(k)), k)
+    return matrix
+
+
+def figure_3(panel: str) -> Model:
+    """The paper's Figure 3: panels "a" to "d" have 3, 5, 10 and 20 states.
+
+    Examples
+    --------
+    >>> [figure_3(panel).n_states for panel in "abcd"]
+    [3, 5, 10, 20]
+    """
+    if panel == "a":
+        switching = [[0, 0.01, 0.01], [0.1, 0, 0.1], [0, 0.01, 0]]
+        return Model.from_rates(switching, [[1, 0, 1], [1, 5, 1], [0, 1, 15]])
+    if panel == "b":
+        return _five_states(entry_rate=0.1, top_rate=15)
+    if panel == "c":
+        silent = _random_bands(10, dict.fromkeys([1, 2, -1, -2, -3], 2))
+        births = _random_bands(10, {1: 3, 2: 3, 3: 3, -1: 2, -2: 2, -3: 2})
+        diagonal = np.random.RandomState(39).uniform(0, 5, 17)[7:]  # they follow band -3's draws
+    elif panel == "d":
+        silent = _random_bands(20, {k: 2 for k in range(-19, 20) if k})
+        births = _random_bands(20, {k: 1 for k in range(-19, 6) if k})
+        diagonal = np.random.RandomState(22).uniform(0, 3, 20)
+    else:
+        raise ValueError(f"panel is {panel!r}; give 'a', 'b', 'c' or 'd'")
+    return Model.from_rates(silent, births + np.diag(diagonal))
+
+
+def figure_4(n_states: int) -> Model:
+    """The paper's Figure 4: no silent jumps, and ``D1[i, j] = i + 1``.
+
+    Examples
+    --------
+    >>> figure_4(200).max_mean
+    40000.0
+    """
+    size = _checks.whole_number("n_states", n_states, least=1)
+    require_memory(6 * size**2, f"a model with {size} states")
+    return Model.from_rates(np.zeros((size, size)), np.outer(np.arange(1, size + 1), np.ones(size)))
+
+
+def figure_5(n_states: int) -> Model:
+    """The paper's Figure 5, which shows the noise of the models of :func:`figure_4`.
+
+    Examples
+    --------
+    >>> figure_5(3) == figure_4(3)
+    True
+    """
+    return figure_4(n_states)
