@@ -56,7 +56,7 @@ def draw(
     for arrow in arrows:
         weight = 1.0 if rates else boldest * (0.3 + 0.7 * np.sqrt(arrow.rate / fastest))
         _draw_arrow(ax, arrow, weight, min(radius, 16 / scale))
-    for centre, name, active in zip(centres, names, transcribing.any(axis=1), strict=True):
+    for centre, name, active in zip(centres, names, transcribing.sum(axis=1) > 0, strict=True):
         face, edge = ("#FBE3D0", _TRANSCRIBING) if active else ("#EEF1F4", _SILENT)
         ax.add_patch(Circle(_xy(centre), radius, fc=face, ec=edge, lw=1.3, zorder=4))
         size = min(11.0, radius * scale * min(1.2, 2.9 / max(len(name), 1)))
@@ -120,7 +120,7 @@ def _draw_arrow(ax: Axes, arrow: _Arrow, weight: float, size: float) -> None:
     ax.plot(shaft.real, shaft.imag, lw=1.4 * weight, **look)
     barb = 0.38j * (path[-1] - path[neck])
     corners = [path[-1], path[neck] + barb, path[neck] - barb]
-    ax.add_patch(Polygon([_xy(corner) for corner in corners], lw=0, **look))
+    ax.add_artist(Polygon([_xy(corner) for corner in corners], lw=0, **look))
 
 
 def _write_rates(ax: Axes, arrows: list[_Arrow], centres: np.ndarray, scale: float) -> None:

@@ -76,7 +76,7 @@ def plot_law(
         n = np.arange(low if low > high / 2 else 0, high + 1)
     else:
         n = np.arange(int(n_max) + 1)
-    defaults = {"marker": "o", "markersize": 3.5} if n.size <= _MOST_MARKERS else {}
+    defaults: dict[str, Any] = {"marker": "o", "markersize": 3.5} if n.size <= _MOST_MARKERS else {}
     ax.plot(n, law.pmf(n), label=label, **(defaults | normalize_kwargs(style, Line2D)))
     if log:
         ax.set_yscale("log", nonpositive="mask")

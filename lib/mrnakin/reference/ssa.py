@@ -1,0 +1,157 @@
+"""Gillespie's stochastic simulation algorithm, run by GillesPy2."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrnakin.reference import _arguments, _gillespy
+
+if TYPE_CHECKING:
+    from mrnakin.model import Model
+
+__all__ = ["sample_paths", "simulate"]
+
+# GillesPy2 holds every species at every time as a float; this many make one batch of cells.
+_BATCH_VALUES = 2_000_000
+_LARGEST_COUNT = 2**31 - 1
+
+
+def simulate(
+    model: Model,
+    t: float,
+    n_cells: int,
+    seed: int | np.random.Generator | None = None,
+    initial_state: ArrayLike | None = None,
+    initial_count: int = 0,
+    *,
+    solver: Literal["auto", "cpp", "numpy"] = "auto",
+) -> np.ndarray:
+    """Simulate independent cells, and count the mRNA in each at time ``t``.
+
+    Every reaction of :prf:ref:`def-model` is simulated, so the cost grows with ``t``, with
+    the rates and with the number of arrows in the gene's diagram. A probability estimated
+    from the result has a standard error of at most ``0.5 / sqrt(n_cells)``.
+
+    Parameters
+    ----------
+    model
+        The gene.
+    t
+        The time, in the unit of the rates. From the default start, the law is within
+        ``mean * exp(-decay * t)`` of the steady state (:prf:ref:`thm-relaxation`).
+    n_cells
+        How many cells.
+    seed
+        The same seed and solver give the same counts.
+    initial_state
+        A gene state's index, or one probability per state; by default the stationary ones.
+    initial_count
+        Molecules in each cell at time 0.
+    solver
+        ``"cpp"`` needs ``g++`` and spends a few seconds compiling when it first meets a gene.
+        ``"numpy"`` needs nothing, and is far slower. ``"auto"`` takes the first if it can.
+
+    Returns
+    -------
+    numpy.ndarray
+        One integer count per cell.
+
+    Examples
+    --------
+    >>> import mrnakin as mk
+    >>> counts = simulate(mk.telegraph(1, 1, 10), t=8, n_cells=200, seed=1, solver="numpy")
+    >>> counts.shape, bool(abs(counts.mean() - 5) < 1)
+    ((200,), True)
+    """
+    times = _arguments.time_points("t", t, ndim=0)[None]
+    n_cells = _arguments.whole_number("n_cells", n_cells, least=1)
+    paths = sample_paths(model, times, n_cells, seed, initial_state, initial_count, solver=solver)
+    return paths[:, 0]
+
+
+def sample_paths(
+    model: Model,
+    times: ArrayLike,
+    n_paths: int,
+    seed: int | np.random.Generator | None = None,
+    initial_state: ArrayLike | None = None,
+    initial_count: int = 0,
+    *,
+    solver: Literal["auto", "cpp", "numpy"] = "auto",
+) -> np.ndarray:
+    """Follow the mRNA count of independent cells through time.
+
+    Parameters
+    ----------
+    model, seed, initial_state, initial_count, solver
+        As in :func:`simulate`. Every path starts at time 0.
+    times
+        When to look, in any order. Evenly spaced times are the quickest.
+    n_paths
+        How many cells.
+
+    Returns
+    -------
+    numpy.ndarray
+        Integer counts, indexed ``[path, time]``.
+
+    Examples
+    --------
+    >>> import mrnakin as mk
+    >>> gene = mk.telegraph(1, 1, 10)
+    >>> paths = sample_paths(gene, [0, 1, 2], 4, seed=1, initial_count=7, solver="numpy")
+    >>> paths.shape, paths[:, 0].tolist()
+    ((4, 3), [7, 7, 7, 7])
+    """
+    times = _arguments.time_points("times", times, ndim=1)
+    n_paths = _arguments.whole_number("n_paths", n_paths, least=1)
+    initial_count = _arguments.whole_number("initial_count", initial_count)
+    if initial_count > _LARGEST_COUNT:
+        raise ValueError(f"initial_count is {initial_count}; give at most {_LARGEST_COUNT}")
+    weights = _arguments.initial_weights(model, initial_state)
+    _arguments.fits_in_memory(
+        16.0 * n_paths * (times.size + 3), "this simulation", "ask for fewer cells or times"
+    )
+    simulator = _gillespy.Simulator(model, _wants_compiled(solver))
+
+    rng = np.random.default_rng(seed)
+    grid, columns = np.unique(np.append(times, 0.0), return_inverse=True)
+    states = rng.choice(model.n_states, size=n_paths, p=weights)
+    counts = np.full((n_paths, grid.size), initial_count, dtype=np.int64)
+    # GillesPy2 takes one start and one even grid. The Markov property lets us restart it.
+    for first, last in _even_stretches(grid):
+        span, n_steps = float(grid[last] - grid[first]), last - first
+        batch = max(1, _BATCH_VALUES // ((n_steps + 1) * (model.n_states + 20)))
+        starts = counts[:, first] * model.n_states + states
+        for start in np.unique(starts):
+            count, state = divmod(int(start), model.n_states)
+            alike = np.flatnonzero(starts == start)
+            for cells in np.split(alike, range(batch, alike.size, batch)):
+                states[cells], counts[cells, first + 1 : last + 1] = simulator.run(
+                    state, count, span, n_steps, cells.size, int(rng.integers(1, 2**31))
+                )
+    return counts[:, columns[:-1]]
+
+
+def _wants_compiled(solver: str) -> bool:
+    if solver not in ("auto", "cpp", "numpy"):
+        raise ValueError(f"solver is {solver!r}; choose 'auto', 'cpp' or 'numpy'")
+    if solver == "cpp" and not _gillespy.has_compiler():
+        raise ValueError("solver='cpp' needs g++ on the PATH; install it, or use solver='numpy'")
+    return solver != "numpy" and _gillespy.has_compiler()
+
+
+def _even_stretches(grid: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Yield the first and last index of each run of times that is even, up to rounding."""
+    first = 0
+    for last in range(1, grid.size):
+        if last + 1 < grid.size:
+            expected = grid[last] + (grid[last] - grid[first]) / (last - first)
+            if abs(grid[last + 1] - expected) <= 8 * np.spacing(expected):
+                continue
+        yield first, last
+        first = last

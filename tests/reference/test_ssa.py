@@ -1,0 +1,145 @@
+import os
+import random
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mrnakin as mk
+from mrnakin.reference import _gillespy, fsp_transient, sample_paths, simulate
+
+needs_compiler = pytest.mark.skipif(shutil.which("g++") is None, reason="g++ is not installed")
+both_solvers = pytest.mark.parametrize(
+    "solver", [pytest.param("cpp", marks=needs_compiler), "numpy"]
+)
+GENE = mk.Model.from_rates([[0, 1], [2, 0]], [[0.5, 1], [0.25, 8]], decay=1.5)
+
+
+def assert_drawn_from(counts, pmf):
+    """By the Dvoretzky-Kiefer-Wolfowitz inequality, a true sample fails once in 10,000."""
+    observed = np.bincount(counts, minlength=pmf.size) / counts.size
+    assert abs(np.cumsum(observed - pmf)).max() < np.sqrt(np.log(2e4) / (2 * counts.size))
+
+
+@both_solvers
+@pytest.mark.parametrize(("state", "count"), [(None, 0), (1, 0), ([0.9, 0.1], 12)])
+def test_counts_follow_the_master_equation(solver, state, count):
+    counts = simulate(
+        GENE, 0.6, 20_000 if solver == "cpp" else 2000, 1, state, count, solver=solver
+    )
+    assert counts.dtype == np.int64
+    assert_drawn_from(counts, fsp_transient(GENE, 0.6, 50, state, count).sum(axis=1))
+
+
+@needs_compiler
+def test_genes_that_share_a_program_keep_their_own_rates():
+    for rate, decay in [(3, 1), (2e-8, 1e-9), (5e9, 1e9)]:
+        counts = simulate(mk.catalog.constitutive(rate, decay=decay), 1 / decay, 5000, seed=2)
+        assert_drawn_from(counts, stats.poisson.pmf(range(60), rate / decay * -np.expm1(-1)))
+
+
+@needs_compiler
+def test_a_gene_with_more_reactions_than_parameters():
+    rng = np.random.default_rng(3)
+    gene = mk.Model.from_rates(rng.random((8, 8)) * (1 - np.eye(8)), rng.random((8, 8)) ** 4 * 5)
+    assert_drawn_from(simulate(gene, 1, 20_000, seed=3), fsp_transient(gene, 1, 60).sum(axis=1))
+
+
+@both_solvers
+def test_uneven_unsorted_and_repeated_times(solver):
+    times = [0.9, 0.2, 0.0, 0.4, 0.2, 0.45]
+    paths = sample_paths(GENE, times, 1500, seed=4, initial_state=1, solver=solver)
+    assert np.array_equal(paths[:, 1], paths[:, 4])
+    for t, counts in zip(times, paths.T, strict=True):
+        assert_drawn_from(counts, fsp_transient(GENE, t, 40, 1).sum(axis=1))
+
+
+@both_solvers
+def test_a_path_continues_across_restarts(solver):
+    silent = mk.catalog.constitutive(0)
+    paths = sample_paths(silent, [0, 0.1, 0.5, 0.6, 50], 30, 5, initial_count=9, solver=solver)
+    assert (np.diff(paths) <= 0).all()
+    assert (paths[:, 0] == 9).all() and (paths[:, -1] == 0).all()
+
+
+@both_solvers
+def test_cells_come_in_random_order(solver):
+    counts = simulate(mk.telegraph(1e-6, 1e-6, 20), 1, 400, seed=6, solver=solver)
+    assert 0.35 < np.mean(counts[:200] > 0) < 0.65
+
+
+@both_solvers
+def test_a_seed_fixes_the_result(solver):
+    first, again, other = (simulate(GENE, 2, 50, seed, solver=solver) for seed in (0, 0, 1))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_batches_are_independent(monkeypatch):
+    monkeypatch.setattr("mrnakin.reference.ssa._BATCH_VALUES", 44 * 50)
+    counts = simulate(GENE, 2, 100, seed=7, initial_state=0, solver="numpy")
+    assert not np.array_equal(counts[:50], counts[50:])
+
+
+def test_an_even_grid_takes_one_run(monkeypatch):
+    runs = []
+    run = _gillespy.Simulator.run
+    monkeypatch.setattr(_gillespy.Simulator, "run", lambda *a: runs.append(a) or run(*a))
+    sample_paths(GENE, np.linspace(0, 40, 4000), 2, seed=1, initial_state=0, solver="numpy")
+    assert len(runs) == 1
+
+
+def test_without_a_compiler(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert np.array_equal(simulate(GENE, 1, 20, 8), simulate(GENE, 1, 20, 8, solver="numpy"))
+    with pytest.raises(ValueError, match=r"needs g\+\+"):
+        simulate(GENE, 1, 20, solver="cpp")
+
+
+def test_the_shared_random_generator_is_left_alone():
+    before = random.getstate()
+    simulate(GENE, 1, 5, seed=9, solver="numpy")
+    assert random.getstate() == before
+
+
+@needs_compiler
+def test_an_unactivated_environment_compiles_and_leaves_no_trace(tmp_path):
+    script = """
+import os, sys
+import numpy as np
+import mrnakin as mk
+from mrnakin.reference import simulate
+assert "gillespy2" not in sys.modules
+before = dict(os.environ), np.get_printoptions()
+assert simulate(mk.telegraph(1, 1, 50), 5, 10, seed=1, solver="cpp").any()
+assert (dict(os.environ), np.get_printoptions()) == before
+"""
+    path = os.pathsep.join([os.path.dirname(shutil.which("g++")), os.defpath])
+    environment = os.environ | {"PATH": path, "TMPDIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"t": -1}, "t is -1"),
+        ({"t": np.nan}, "t is nan"),
+        ({"t": [1, 2]}, "one time"),
+        ({"n_cells": 0}, "n_cells is 0"),
+        ({"n_cells": 10**12}, "over the limit"),
+        ({"initial_state": 2}, "from 0 to 1"),
+        ({"initial_state": [1, 1]}, "sums to 2"),
+        ({"initial_state": [1, 0, 0]}, "each of the 2 states"),
+        ({"initial_state": [1.5, -0.5]}, r"initial_state\[1\]"),
+        ({"initial_count": 1.5}, "whole number"),
+        ({"initial_count": 2**32}, "at most"),
+        ({"solver": "fast"}, "choose"),
+    ],
+)
+def test_bad_input_is_named(change, message):
+    with pytest.raises(ValueError, match=message):
+        simulate(GENE, **({"t": 1, "n_cells": 3} | change))
