@@ -195,6 +195,12 @@ def test_bad_time(t):
             function(TANGLED, t, last)
 
 
+def test_a_matrix_is_not_a_model():
+    for function, last in [(mk.kernel_matrix, []), (mk.kernel_term, 1), (mk.kernel_series, 1)]:
+        with pytest.raises(ValueError, match="Model"):
+            function(TANGLED.D0, 1, last)
+
+
 @pytest.mark.parametrize("k", [-1, 1.5, math.nan, [1, 2], None])
 def test_bad_number_of_births(k):
     with pytest.raises(ValueError, match=r"\bk\b"):

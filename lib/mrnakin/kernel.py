@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mrnakin import _checks
 from mrnakin._births import birth_table
-from mrnakin.model import Model
+from mrnakin.model import Model, _require_model
 
 __all__ = ["KernelSeries", "kernel_matrix", "kernel_series", "kernel_term"]
 
@@ -68,6 +68,7 @@ def kernel_matrix(model: Model, t: float, times: ArrayLike) -> np.ndarray:
     >>> print(f"{kernel[0, 0]:.12f} {9 * np.exp(-3):.12f}")
     0.448083615311 0.448083615311
     """
+    _require_model(model)
     t = _checks.rate("t", t)
     gaps = np.diff(_birth_times(times, t), prepend=0.0, append=t)
     kernel = _no_birth(model, gaps[0])
@@ -131,6 +132,7 @@ def kernel_term(model: Model, t: float, k: int) -> np.ndarray:
     >>> term[:, 1].sum(axis=1).round(4)  # from the on state: two births, and 0, 1 or 2 alive
     array([0.0375, 0.081 , 0.0519])
     """
+    _require_model(model)
     table, _ = birth_table(model, _checks.rate("t", t), _checks.whole_number("k", k))
     return table[-1].copy()
 
@@ -171,6 +173,7 @@ def kernel_series(model: Model, t: float, k_max: int) -> KernelSeries:
     >>> partial_sum.shape, error_bound < 1e-14
     ((31, 2, 2), True)
     """
+    _require_model(model)
     table, overflow = birth_table(model, _checks.rate("t", t), _checks.whole_number("k_max", k_max))
     return KernelSeries(table.sum(axis=0), float(overflow.max()))
 
