@@ -115,6 +115,17 @@ def test_large_moments_need_the_log_form():
     np.testing.assert_allclose(logs, telegraph_moments(model, 1000, log=True), rtol=1e-14)
 
 
+def test_a_wait_too_long_for_a_float_is_reported():
+    uphill = 1e-9 * np.eye(30, k=1) + 1e9 * np.eye(30, k=-1)
+    model = mk.Model.from_rates(uphill, np.arange(30) // 29)
+    assert renewal.waiting_density(model, 0) == 1
+    assert renewal.waiting_transform(model, 1e-320) == pytest.approx(
+        1 / (1 + 1e9), rel=1e-12, abs=0
+    )
+    with pytest.raises(ValueError, match="overflow a float"):
+        renewal.mean_waiting_time(model)
+
+
 def test_lowest_orders():
     model = mk.catalog.constitutive(6, decay=2)
     np.testing.assert_array_equal(renewal.renewal_moments(model, 0), [1])

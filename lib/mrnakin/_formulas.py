@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrnakin._checks import Floats, non_negative, real_array, reject
+from mrnakin._gth import reachable
 from mrnakin.model import Model
 
 Values = float | Floats
@@ -19,6 +20,11 @@ def require_model(model: object) -> None:
             f"model must be a Model, not {type(model).__name__}; "
             "build one with mrnakin.Model, Model.from_rates or mrnakin.telegraph"
         )
+
+
+def keeps_transcribing(model: Model) -> bool:
+    """Whether every state leads to a transcription, however improbably."""
+    return bool(reachable(model.switching.T.copy(), model.rates > 0).all())
 
 
 def finite(name: str, value: ArrayLike) -> Floats:

@@ -40,10 +40,10 @@ def survival_matrix(switching: Floats, rates: Floats, t: float) -> Floats:
 
 def race(switching: Floats, rates: Floats, start: Floats, s: float) -> tuple[float, float]:
     """Return the log probabilities that transcription beats and loses to a clock of rate s > 0."""
-    with np.errstate(under="ignore"):
+    with np.errstate(all="ignore"):
         occupation = start @ resolvent(switching, rates + s)
         wins, loses = occupation @ rates, s * occupation.sum()
-    if min(wins, loses) < _SAFE:
+    if not (_SAFE < wins < math.inf and _SAFE < loses < math.inf):
         return _race_in_logs(switching, rates, start, s)
     if wins > loses:
         return math.log1p(-loses), math.log(loses)

@@ -17,7 +17,15 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
 from mrnakin._checks import Floats
-from mrnakin._formulas import Values, exponentiate, finite, require_model, unwrap, whole
+from mrnakin._formulas import (
+    Values,
+    exponentiate,
+    finite,
+    keeps_transcribing,
+    require_model,
+    unwrap,
+    whole,
+)
 from mrnakin._poisson import poisson_logs
 from mrnakin.model import Model
 
@@ -133,7 +141,7 @@ def ratio_sandwich(model: Model, n: ArrayLike, *, log: bool = False) -> tuple[Va
     """
     low, high = _means(model)
     counts = whole("n", n)
-    if np.any(counts > 0) and not np.any((model.stationary > 0) & (model.rates > 0)):
+    if np.any(counts > 0) and not keeps_transcribing(model):
         raise ValueError(
             "this gene makes no mRNA at steady state, so P(n + 1) / P(n) is 0/0 for n > 0; "
             "use probability_sandwich"

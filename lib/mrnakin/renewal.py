@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrnakin._checks import Floats, non_negative, whole_number
-from mrnakin._formulas import Values, exponentiate, require_model, unwrap
+from mrnakin._formulas import Values, exponentiate, keeps_transcribing, require_model, unwrap
 from mrnakin._gth import resolvent
 from mrnakin._waiting import race, survival_matrix
 from mrnakin.model import Model
@@ -65,7 +65,7 @@ def restart_distribution(model: Model) -> Floats:
             f"renewal formulas need D1 to have rank one, but {fault}; "
             "mrnakin.steady_state and mrnakin.binomial_moments take any model"
         )
-    if not np.any((model.stationary > 0) & (model.rates > 0)):
+    if not keeps_transcribing(model):
         raise ValueError(
             "this gene ends in states that never transcribe, so a wait can last for ever; "
             "give it a way back to a transcribing state, or use mrnakin.transient"
@@ -127,7 +127,14 @@ def mean_waiting_time(model: Model) -> float:
     1.75
     """
     start = restart_distribution(model)
-    return float(start @ resolvent(model.switching, model.rates).sum(axis=1))
+    with np.errstate(all="ignore"):
+        mean = float(start @ resolvent(model.switching, model.rates).sum(axis=1))
+    if not math.isfinite(mean):
+        raise ValueError(
+            "this gene transcribes so rarely that its waits overflow a float; "
+            "use mrnakin.binomial_moments with log=True"
+        )
+    return mean
 
 
 def renewal_moments(model: Model, order: int, *, log: bool = False) -> Floats:
