@@ -11,7 +11,6 @@ from matplotlib.patches import Circle, Polygon
 from mrnakin._style import COLORS, INK
 
 _SILENT, _TRANSCRIBING = "#5F6B76", COLORS[1]
-_MOST_LABELS = 24
 _ALONG = np.linspace(0.0, 1.0, 300)
 
 
@@ -39,8 +38,11 @@ def draw(
     centres = _centres(n_states)
     radius = min(0.3 if n_states <= 3 else 0.2, 0.5 * np.sin(np.pi / max(n_states, 2)))
     arrows = _arrows(silent, transcribing, centres, radius)
+    crowded = sum(not arrow.is_loop for arrow in arrows) > n_states + 1
     if rates is None:
-        rates = len(arrows) <= _MOST_LABELS and (n_states <= 6 or len(arrows) <= n_states + 6)
+        # Each label of a crowded diagram needs about 11 points of the shorter side.
+        room = min(_size_in_points(ax)) / 11 if n_states <= 5 else 0
+        rates = len(arrows) <= room if crowded else n_states <= 20
 
     extent = np.concatenate([centres + radius * 1j**k for k in range(4)] + [a.path for a in arrows])
     margin = 0.2 if rates else 0.06
@@ -49,20 +51,20 @@ def draw(
     ax.set_ylim(extent.imag.min() - margin, extent.imag.max() + margin)
     ax.set_aspect("equal")
     ax.set_axis_off()
-    scale = _points_per_unit(ax)
+    scale = float(min(_size_in_points(ax) / np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)))
 
     fastest = max((arrow.rate for arrow in arrows), default=1.0)
     boldest = min(1.0, (40 / max(len(arrows), 1)) ** 0.4)
     for arrow in arrows:
-        weight = 1.0 if rates else boldest * (0.3 + 0.7 * np.sqrt(arrow.rate / fastest))
-        _draw_arrow(ax, arrow, weight, min(radius, 16 / scale))
+        weight = 1.0 if rates else boldest * (0.35 + 0.65 * (arrow.rate / fastest) ** 0.3)
+        _draw_arrow(ax, arrow, weight, float(np.clip(radius * scale, 13, 16)) / scale)
     for centre, name, active in zip(centres, names, transcribing.sum(axis=1) > 0, strict=True):
         face, edge = ("#FBE3D0", _TRANSCRIBING) if active else ("#EEF1F4", _SILENT)
         ax.add_patch(Circle(_xy(centre), radius, fc=face, ec=edge, lw=1.3, zorder=4))
         size = min(11.0, radius * scale * min(1.2, 2.9 / max(len(name), 1)))
         ax.text(*_xy(centre), name, ha="center", va="center_baseline", size=size, c=INK, zorder=5)
     if rates:
-        _write_rates(ax, arrows, centres, scale)
+        _write_rates(ax, arrows, centres, scale, crowded)
     if legend and arrows:
         _add_legend(ax, {arrow.transcribes for arrow in arrows})
 
@@ -79,10 +81,9 @@ def _centres(n_states: int) -> np.ndarray:
     return np.exp(1j * (first - 2 * np.pi * np.arange(n_states) / n_states))
 
 
-def _points_per_unit(ax: Axes) -> float:
+def _size_in_points(ax: Axes) -> np.ndarray:
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    pixels = min(box.width / np.ptp(ax.get_xlim()), box.height / np.ptp(ax.get_ylim()))
-    return float(pixels * 72 / ax.figure.dpi)
+    return np.array(box.size) * 72 / ax.figure.dpi
 
 
 def _arrows(
@@ -116,16 +117,17 @@ def _draw_arrow(ax: Axes, arrow: _Arrow, weight: float, size: float) -> None:
         waves = max(1, round(distance[neck] / (0.5 * size)))
         phase = 2 * np.pi * waves * distance[: neck + 1] / distance[neck]
         shaft = shaft + 0.07 * size * normal * np.sin(phase)
-    look: dict[str, Any] = {"color": arrow.color, "alpha": min(1.0, 0.1 + weight), "zorder": 2}
+    look: dict[str, Any] = {"color": arrow.color, "alpha": min(1.0, 1.5 * weight), "zorder": 2}
     ax.plot(shaft.real, shaft.imag, lw=1.4 * weight, **look)
     barb = 0.38j * (path[-1] - path[neck])
     corners = [path[-1], path[neck] + barb, path[neck] - barb]
     ax.add_artist(Polygon([_xy(corner) for corner in corners], lw=0, **look))
 
 
-def _write_rates(ax: Axes, arrows: list[_Arrow], centres: np.ndarray, scale: float) -> None:
+def _write_rates(
+    ax: Axes, arrows: list[_Arrow], centres: np.ndarray, scale: float, crowded: bool
+) -> None:
     """Write each rate by its arrow, at the place farthest from other arrows and labels."""
-    crowded = sum(not arrow.is_loop for arrow in arrows) > centres.size + 1
     size = float(np.clip(scale / (8 if crowded else 5), 6.5, 9.5))
     taken = list(centres)
     for arrow in arrows:

@@ -99,6 +99,13 @@ def test_without_a_compiler(monkeypatch):
         simulate(GENE, 1, 20, solver="cpp")
 
 
+def test_the_fallback_prints_nothing():
+    script = "import mrnakin as mk; mk.reference.simulate(mk.telegraph(1, 1, 5), 1, 3)"
+    environment = os.environ | {"PATH": ""}
+    run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")
+
+
 def test_the_shared_random_generator_is_left_alone():
     before = random.getstate()
     simulate(GENE, 1, 5, seed=9, solver="numpy")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import logging
 import os
 import random
 import shutil
@@ -99,8 +100,14 @@ class Simulator:
 
 @cache
 def _gillespy2() -> Any:
-    with np.printoptions():  # importing GillesPy2 changes how numpy prints
-        import gillespy2
+    """Import GillesPy2, which would change how numpy prints, and warn if g++ is missing."""
+    log = logging.getLogger("GillesPy2")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with np.printoptions():
+            import gillespy2
+    finally:
+        log.disabled = was_disabled
     return gillespy2
 
 
