@@ -89,7 +89,8 @@ def _mean_and_fano(model: Model) -> tuple[float, float]:
     mean = _steady_mean(model)
     if mean == 0:
         raise ValueError(
-            "this gene never transcribes at steady state, so its Fano factor and noise are 0/0; "
+            "this gene never transcribes at steady state (or too rarely for a float to show), "
+            "so its Fano factor and noise are 0/0; "
             "give a positive transcription rate to a state that the gene keeps returning to"
         )
     jumps = model.switching + model.D1
