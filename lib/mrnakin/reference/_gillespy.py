@@ -47,6 +47,14 @@ def has_compiler() -> bool:
     return shutil.which("g++") is not None
 
 
+@contextmanager
+def _parser_warnings_ignored() -> Iterator[None]:
+    """GillesPy2 reads each number in a propensity with a deprecated part of `ast`."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "visit_", DeprecationWarning)
+        yield
+
+
 class Simulator:
     """One species per gene state, one for the mRNA, and one reaction per positive rate."""
 
@@ -69,6 +77,7 @@ class Simulator:
             reactions = [reaction._replace(rate=1.0) for reaction in reactions]
         self._reactions = tuple(reactions)
 
+    @_parser_warnings_ignored()
     def run(
         self, state: int, count: int, span: float, n_steps: int, n_cells: int, seed: int
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -135,8 +144,7 @@ def _network(start: dict[str, int], reactions: tuple[_Reaction, ...]) -> Any:
 @lru_cache(maxsize=16)
 def _compile(genes: tuple[str, ...], reactions: tuple[_Reaction, ...]) -> Any:
     network = _network(dict.fromkeys((*genes, "mrna"), 0), reactions)
-    with _scons_set_up(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "visit_", DeprecationWarning)  # from GillesPy2's parser
+    with _scons_set_up():
         solver = _gillespy2().SSACSolver(network, variable=True)
     # Each run would validate every reaction again, which can take longer than the run.
     solver.model.compile_prep()
