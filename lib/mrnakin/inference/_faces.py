@@ -26,7 +26,7 @@ Values = tuple[float, ...]
 class Face(NamedTuple):
     """Starting values for each coordinate; a single infinite value pins the coordinate."""
 
-    spread: Values = (-7.0, -5.0, -3.5, -2.0, -1.0, 0.0, 1.0, 2.5, 4.0)
+    spread: Values = (-9.0, -7.0, -5.0, -3.5, -2.0, -1.0, 0.0, 1.0, 2.5, 4.0)
     k_off: Values = (INF,)
     leak: Values = (-INF,)
     ratio: Values = (INF,)
@@ -34,8 +34,8 @@ class Face(NamedTuple):
     near: tuple[str, ...] = ()  # simpler faces, from beside whose summits it also starts
 
 
-_K_OFFS = (-3.5, -1.5, 0.5, 2.5)
-_LEAKS = (-4.0, -2.0, -0.5, 1.0, 3.0)
+_K_OFFS = (-7.0, -3.5, -1.5, 0.5, 2.5)
+_LEAKS = (-4.0, -2.0, -0.5, 1.0, 3.0, 5.5)
 
 FACES = {
     "poisson": Face(spread=(-INF,)),
@@ -43,7 +43,7 @@ FACES = {
     "zero-inflated poisson": Face(k_off=(-INF,)),
     "telegraph": Face(k_off=_K_OFFS, climbs=2),
     "bursts on a leak": Face(leak=_LEAKS, climbs=3),
-    "two poissons": Face(k_off=(-INF,), leak=_LEAKS, climbs=5),
+    "two poissons": Face(k_off=(-INF,), leak=_LEAKS, climbs=6),
     "leaky": Face(
         k_off=_K_OFFS, leak=_LEAKS, climbs=4, near=("telegraph", "bursts on a leak", "two poissons")
     ),

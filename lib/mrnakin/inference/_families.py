@@ -11,7 +11,7 @@ from mrnakin import catalog
 from mrnakin.inference import _charts as charts
 from mrnakin.inference._charts import HELD, K_OFF, LEAK, MEAN, ODDS, RATIO, SPREAD
 from mrnakin.inference._estimate import Estimate
-from mrnakin.inference._faces import FACES, INF, best_face, grid
+from mrnakin.inference._faces import FACES, INF, Face, best_face, grid
 from mrnakin.inference._likelihood import FAST
 from mrnakin.inference._limits import describe, quantities
 from mrnakin.inference._newton import compiled_search
@@ -40,7 +40,16 @@ class NamedFamily:
         if sample.counts[-1] == 0:
             face, loglik, point = "silent", 0.0, np.array([-INF, -INF, INF, -INF, INF, 0.0])
         else:
-            face, loglik, point = best_face(self.observe(sample), sample.mean, self.faces)
+            seen = self.observe(sample)
+            face, loglik, point = best_face(seen, sample.mean, self.faces)
+            refractory = self.name == "refractory"
+            may_be_walled = refractory or (seen.thinned and "k_off" in self.params)
+            if may_be_walled and _is_walled(charts.Surface(seen, charts.PLAIN), point, refractory):
+                raise ValueError(
+                    f"with a count of {sample.counts[-1]:,}, the best {self.name} gene has a tail "
+                    "too long to solve; remove that cell if it is an artefact, or fit "
+                    'family="negative_binomial", which takes counts of any size'
+                )
         values = quantities(face, *charts.gene_at(charts.PLAIN, point))
         if self.name == "negative_binomial" and face == "poisson":
             values |= {"burst_frequency": INF, "burst_size": 0.0}
@@ -103,6 +112,15 @@ _CHARTS = {
 }
 
 
+def _is_walled(surface: charts.Surface, point: np.ndarray, refractory: bool) -> bool:
+    """Whether a gene next to this one is too large to solve, so that the search may fall short."""
+    point = point.copy()
+    if refractory:
+        point[RATIO] = min(point[RATIO], 30.0)
+    steps = 0.2 * np.concatenate([np.eye(point.size), -np.eye(point.size)])
+    return any(charts.surface_height(surface, point + step) == -INF for step in steps)
+
+
 class _NamedProfile:
     """The best log-likelihood with the logarithm of one quantity held."""
 
@@ -113,36 +131,36 @@ class _NamedProfile:
         self.far = (min(self._log_mean, 0) - 25, max(self._log_mean, 0) + 25)
         chart = charts.HOLD_MEAN if family.name == "poisson" else _CHARTS[name]
         self._surface = charts.Surface(family.observe(sample), chart)
-        self._face = FACES[family.faces[-1]]
+        self._faces = [FACES[family.faces[-1]]]
+        if family.name in ("leaky", "refractory") and name not in ("leak", "k_ready"):
+            self._faces.append(FACES["telegraph"])
+        self._refractory = family.name == "refractory"
         self._summits: dict[float, np.ndarray] = {}
 
     def value(self, position: float) -> float:
         return math.exp(position)
 
     def __call__(self, position: float) -> float:
-        starts = self._starts(position)
-        starts[..., HELD] = position
-        moving = np.isfinite(starts[0, 0, :HELD])
-        moving[MEAN] = self._surface.chart != charts.HOLD_MEAN
-        moving[K_OFF] &= self._surface.chart <= charts.HOLD_LEAK
-        free = np.flatnonzero(moving)
-        best, summit = compiled_search(self._surface, starts, free, 4)
-        if self._summits:
-            start = self._summits[min(self._summits, key=lambda old: abs(old - position))].copy()
-            start[HELD] = position
-            height, point = compiled_search(self._surface, start.reshape(1, 1, -1), free, 1)
-            if height > best:
-                best, summit = height, point
-        self._summits[position] = summit
+        nearest = min(self._summits, key=lambda old: abs(old - position), default=INF)
+        searches = [self._summits[nearest].reshape(1, 1, -1).copy()] if self._summits else []
+        if abs(nearest - position) > 0.01:
+            searches += [starts for face in self._faces for starts in self._starts(face, position)]
+        found = []
+        for starts in searches:
+            starts[..., HELD] = position
+            moving = np.isfinite(starts[0, 0, :HELD])
+            moving[MEAN] = self._surface.chart != charts.HOLD_MEAN
+            moving[K_OFF] &= self._surface.chart <= charts.HOLD_LEAK
+            found.append(compiled_search(self._surface, starts, np.flatnonzero(moving), 2))
+        best, self._summits[position] = max(found, key=lambda summit: summit[0])
         return best
 
     def is_cut_short(self, position: float) -> bool:
-        larger = self._summits[position].copy()
-        larger[HELD if self._surface.chart == charts.HOLD_MEAN else MEAN] += 0.1
-        return bool(charts.surface_height(self._surface, larger) == -INF)
+        return _is_walled(self._surface, self._summits[position], self._refractory)
 
-    def _starts(self, position: float) -> np.ndarray:
-        face, chart, log_mean = self._face, self._surface.chart, self._log_mean
+    def _starts(self, face: Face, position: float) -> list[np.ndarray]:
+        """Starting points for each region that may hold a ridge of its own."""
+        chart, log_mean = self._surface.chart, self._log_mean
         ratios = face.ratio if face.ratio == (INF,) else (0.5, 3.0)
         groups = {LEAK: face.leak, RATIO: ratios}
         if chart <= charts.HOLD_LEAK:
@@ -152,9 +170,10 @@ class _NamedProfile:
                 rest = max(math.exp(log_mean) - math.exp(position), 0.02 * math.exp(log_mean))
                 means = [math.log(rest), log_mean - 2]
             spreads = face.spread if face.spread == (-INF,) else (*face.spread, 6.0, 9.0)
-            return grid({**groups, K_OFF: face.k_off}, {MEAN: means, SPREAD: spreads})
+            regions = [face.k_off] if len(face.k_off) == 1 else [face.k_off[:3], face.k_off[3:]]
+            return [grid({**groups, K_OFF: r}, {MEAN: means, SPREAD: spreads}) for r in regions]
         if face.k_off == (INF,):  # negative binomial
-            return grid(groups, {MEAN: [log_mean], ODDS: [-INF]})
+            return [grid(groups, {MEAN: [log_mean], ODDS: [-INF]})]
         if chart == charts.HOLD_RATE:
             room = max(math.expm1(position - log_mean), 0.02)
             log_mean = -math.log(room)
@@ -163,5 +182,5 @@ class _NamedProfile:
         shift = {charts.HOLD_K_ON: position, charts.HOLD_K_OFF: -position}.get(chart, 0.0)
         if chart == charts.HOLD_K_READY and position > 3:
             groups[RATIO] = (position - 2, position + 1, position + 4)
-        scans = [odds[:5], odds[4:9], odds[8:], *([odds[2:11:2] + shift] if abs(shift) > 3 else [])]
-        return np.concatenate([grid(groups, {MEAN: [log_mean], ODDS: list(s)}) for s in scans])
+        scans = [odds[:4], odds[4:9], odds[9:], *([odds[2:11:2] + shift] if abs(shift) > 3 else [])]
+        return [grid(groups, {MEAN: [log_mean], ODDS: list(scan)}) for scan in scans]

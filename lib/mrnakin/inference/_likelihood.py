@@ -18,6 +18,7 @@ from mrnakin.inference._observation import Observed, convolve, needed_levels, sa
 FAST = 1e13  # a step this much faster than the others is instantaneous to within rounding
 _MOST_LEVELS = 2_000_000
 _MOST_CONVOLVED_LEVELS = 30_000
+_MOST_REFRACTORY_TAIL = 400_000
 
 
 @jit
@@ -34,6 +35,9 @@ def gene_loglik(
         return -math.inf
     b = min(b, FAST * max(1.0, a))
     rate = mean * (a + b) / a
+    longest = min(_MOST_REFRACTORY_TAIL, 2000 * seen.largest + 20_000)
+    if ratio < math.inf and _support(mean, a, rate) > longest:
+        return -math.inf
     levels = float(seen.counts[-1])
     if seen.thinned:
         copies = seen.alleles
@@ -104,12 +108,20 @@ def _support(mean: float, a: float, rate: float) -> float:
 
 @jit
 def switching_log_law(top: int, mean: float, a: float, b: float, ratio: float) -> np.ndarray:
-    """log P_0 .. log P_top, at a cost that does not grow with the length of the tail."""
+    """log P_0 .. log P_top.
+
+    With two states the recursion forgets its start within a few levels, so the cost does not
+    grow with the length of the tail. With three, it must start beyond the tail.
+    """
     rate = mean * (a + b) / a
     log_law = np.empty(top + 1)
     support, bulk = _support(mean, a, rate), min(mean, a)
-    if support <= 4 * (top + bulk) + 500:
-        cutoff = max(support, top + 6 * math.sqrt(top) + 12)
+    if ratio < math.inf:
+        peak = max(top, rate)
+        cutoff = min(top + support, peak + 8.5 * math.sqrt(peak) + 16)
+        log_law[0] = -_descend(log_law, cutoff, 1.0, a, b, ratio, rate)
+    elif support <= 4 * (top + bulk) + 500:
+        cutoff = max(support, top + 8.5 * math.sqrt(top) + 16)
         log_law[0] = -_descend(log_law, cutoff, 1.0, a, b, ratio, rate)
     else:
         # The ratios near zero do not feel a tail this long, but P_0 does. Halving the rate
