@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 import scanpy
+
 from mrnakin.inference import datasets
 from mrnakin.inference.datasets import blood_cells
 

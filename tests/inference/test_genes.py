@@ -41,7 +41,7 @@ def two_workers(monkeypatch):
 
 
 class Fatal:
-    """A table entry that ends any process that unpickles it, as running out of memory would."""
+    """An object that ends any process that unpickles it, as running out of memory would."""
 
     def __reduce__(self):
         return os._exit, (1,)
@@ -177,12 +177,10 @@ def test_a_script_without_a_main_guard_runs_once_and_uses_other_processes(tmp_pa
     assert run.stdout == f"started\n{[True] + [False] * 5} True\n", run.stderr
 
 
-def test_a_family_that_cannot_be_pickled_runs_here(two_workers):
-    lock = threading.Lock()
-
-    def family(rate):
-        with lock:
-            return mk.catalog.constitutive(rate)
+@pytest.mark.parametrize("baggage", [threading.Lock(), Fatal()], ids=["sending", "arriving"])
+def test_a_family_that_cannot_travel_runs_here(two_workers, baggage):
+    def family(rate, unused=baggage):
+        return mk.catalog.constitutive(rate)
 
     with pytest.warns(UserWarning, match="one core is used"):
         fits = fit_genes(simulated(3), family)

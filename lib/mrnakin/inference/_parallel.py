@@ -4,10 +4,12 @@ import math
 import multiprocessing
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import BrokenExecutor, Future, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import closing
-from typing import Any
+from functools import partial
+from typing import Any, TypeGuard
 
 import cloudpickle
 import pandas as pd
@@ -18,7 +20,8 @@ Job = Callable[[pd.DataFrame], list[Any]]
 # The positions of some columns, and their results or the crash that they cause.
 Outcome = tuple[range, list[Any] | Exception]
 
-_WORTH_WORKERS = 3.0  # seconds of work left; starting a process takes about half of that
+_WORTH_WORKERS = 4.0  # seconds of work left; starting a process takes about half of that
+_FURTHEST_FORECAST = 40  # as a multiple of the time measured so far
 _BATCHES = 128
 _LARGEST_BATCH = 100
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
@@ -45,12 +48,13 @@ def _locally(job: Job, table: pd.DataFrame) -> Iterator[Outcome]:
         spent = time.perf_counter() - start
         yield range(done - 1, done), results
         total, slowest = total + spent, max(slowest, spent)
-        typical = (total - slowest) / max(done - 1, 1)  # the slowest paid for compiling
-        if min(cores, size - done) > 1 and typical * (size - done) >= _WORTH_WORKERS:
-            if _can_travel(job):
-                with closing(_LocalPool(min(cores, size - done))) as pool:
+        timed = total - slowest  # the slowest paid for compiling
+        left = timed * min((size - done) / max(done - 1, 1), _FURTHEST_FORECAST)
+        if min(cores, size - done) > 1 and left >= _WORTH_WORKERS:
+            with closing(_LocalPool(min(cores, size - done))) as pool:
+                if _works(pool, job):
                     yield from _in_batches(pool, job, table, done)
-                return
+                    return
             cores = 1
 
 
@@ -58,23 +62,7 @@ def _in_batches(pool: Any, job: Job, table: pd.DataFrame, first: int) -> Iterato
     columns = range(first, table.shape[1])
     step = max(1, min(_LARGEST_BATCH, math.ceil(len(columns) / _BATCHES)))
     waiting = [columns[start : start + step] for start in range(0, len(columns), step)]
-    portable = _Portable(job)
-
-    def attempt(batches: list[range]) -> Generator[Outcome, None, None]:
-        futures: dict[Future[list[Any]], range] = {}
-        try:
-            for batch in batches:
-                try:
-                    futures[pool.submit(portable, table.iloc[:, batch.start : batch.stop])] = batch
-                except BrokenExecutor as crash:
-                    yield batch, crash
-            for future in as_completed(futures):
-                error = future.exception()
-                yield futures[future], error if _is_crash(error) else future.result()
-        finally:  # after an error or an interrupt, leave nothing queued
-            if not isinstance(pool, _LocalPool):
-                for future in futures:
-                    future.cancel()
+    attempt = partial(_attempt, pool, _Portable(job), table)
 
     def isolate(batch: range) -> Iterator[Outcome]:
         """Halve a batch until only the columns that kill their worker are lost."""
@@ -96,19 +84,47 @@ def _in_batches(pool: Any, job: Job, table: pd.DataFrame, first: int) -> Iterato
         # A crash can take all queued batches with it. The earliest is the likeliest cause.
         waiting = sorted(lost, key=lambda batch: batch.start)
         if waiting:
+            [(_, crash)] = attempt([range(0)])
+            if isinstance(crash, Exception):  # even with nothing to do: the pool is beyond repair
+                yield from ((batch, crash) for batch in waiting)
+                return
             yield from isolate(waiting.pop(0))
 
 
-def _is_crash(error: BaseException | None) -> bool:
+def _attempt(
+    pool: Any, job: Job, table: pd.DataFrame, batches: list[range]
+) -> Generator[Outcome, None, None]:
+    """Try each batch once. A crash is an outcome; any other error is raised."""
+    is_local = isinstance(pool, _LocalPool)
+    room = pool.room if is_local else len(batches)
+    unsent = deque(batches)
+    running: dict[Future[list[Any]], range] = {}
+    try:
+        while unsent or running:
+            while unsent and len(running) < room:
+                batch = unsent.popleft()
+                try:
+                    running[pool.submit(job, table.iloc[:, batch.start : batch.stop])] = batch
+                except BrokenExecutor as crash:
+                    yield batch, crash
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                error = future.exception()
+                yield running.pop(future), error if _is_crash(error) else future.result()
+    finally:  # after an error or an interrupt, leave nothing queued on the caller's executor
+        for future in () if is_local else running:
+            future.cancel()
+
+
+def _is_crash(error: BaseException | None) -> TypeGuard[Exception]:
     return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
 
 
-def _can_travel(job: Job) -> bool:
+def _works(pool: "_LocalPool", job: Job) -> bool:
     try:
-        cloudpickle.dumps(job)
+        pool.submit(_Portable(job), pd.DataFrame()).result()
     except Exception as error:
         warnings.warn(
-            f"the family cannot be sent to other processes ({error}), so one core is used",
+            f"the fits cannot be sent to other processes ({error}), so one core is used",
             stacklevel=5,
         )
         return False
@@ -133,6 +149,7 @@ class _LocalPool:
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
+        self.room = 2 * workers  # with more batches queued, loky cannot be stopped cleanly
         self._pool = self._start()
 
     def _start(self) -> ProcessPoolExecutor:
