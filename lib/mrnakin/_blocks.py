@@ -9,13 +9,13 @@ first two define.
 import numpy as np
 
 from mrnakin._checks import Floats
-from mrnakin._jit import jit
+from mrnakin._jit import inlined, jit
 from mrnakin._simd import at, load, nonzero, pack, store, total
 
 Square = tuple[float, float, float, float]  # a 2 x 2 matrix, row by row
 
 
-@jit
+@jit(no_cpython_wrapper=True)
 def aligned_empty(length: int) -> Floats:
     """An array that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(length + 7)
@@ -23,8 +23,8 @@ def aligned_empty(length: int) -> Floats:
     return raw[skip : skip + length]
 
 
-@jit(forceinline=True)
-def invert_pair(forth: float, back: float, out_0: float, out_1: float) -> tuple[Square, float]:
+@inlined
+def _invert_pair(forth: float, back: float, out_0: float, out_1: float) -> tuple[Square, float]:
     """X and its determinant, for two states that swap at `forth` and `back`."""
     determinant = out_0 * (out_1 + back) + forth * out_1
     scale = 1 / determinant
@@ -32,8 +32,8 @@ def invert_pair(forth: float, back: float, out_0: float, out_1: float) -> tuple[
     return inverse, determinant
 
 
-@jit(forceinline=True)
-def times(a: Square, b: Square) -> Square:
+@inlined
+def _times(a: Square, b: Square) -> Square:
     return (
         a[0] * b[0] + a[1] * b[2],
         a[0] * b[1] + a[1] * b[3],
@@ -42,30 +42,30 @@ def times(a: Square, b: Square) -> Square:
     )
 
 
-@jit(forceinline=True)
+@inlined
 def _square(work: Floats, corner: int, width: int) -> Square:
     below = corner + width
     return at(work, corner), at(work, corner + 1), at(work, below), at(work, below + 1)
 
 
-@jit(forceinline=True)
+@inlined
 def _invert_block(work: Floats, corner: int, width: int, out: Square, x: Floats, to: int) -> float:
     """Write X for four states to ``x[to : to + 16]``; return the smaller determinant."""
     upper, right = _square(work, corner, width), _square(work, corner + 2, width)
     left = _square(work, corner + 2 * width, width)
     lower = _square(work, corner + 2 * width + 2, width)
-    first, first_determinant = invert_pair(
+    first, first_determinant = _invert_pair(
         upper[1], upper[2], out[0] + right[0] + right[1], out[1] + right[2] + right[3]
     )
-    visits = times(left, first)
-    detour = times(visits, right)
-    second, second_determinant = invert_pair(
+    visits = _times(left, first)
+    detour = _times(visits, right)
+    second, second_determinant = _invert_pair(
         lower[1] + detour[1],
         lower[2] + detour[2],
         out[2] + visits[0] * out[0] + visits[1] * out[1],
         out[3] + visits[2] * out[0] + visits[3] * out[1],
     )
-    crossing = times(first, right)
+    crossing = _times(first, right)
     row_2 = pack(visits[0], visits[1], 1.0, 0.0)
     row_3 = pack(visits[2], visits[3], 0.0, 1.0)
     row_2, row_3 = second[0] * row_2 + second[1] * row_3, second[2] * row_2 + second[3] * row_3
@@ -76,12 +76,12 @@ def _invert_block(work: Floats, corner: int, width: int, out: Square, x: Floats,
     return min(first_determinant, second_determinant)
 
 
-@jit(forceinline=True)
+@inlined
 def _four(array: Floats, offset: int) -> Square:
     return at(array, offset), at(array, offset + 1), at(array, offset + 2), at(array, offset + 3)
 
 
-@jit(forceinline=True)
+@inlined
 def eliminate(work: Floats, size: int, width: int, factors: Floats, offset: int) -> float:
     """Eliminate in place, and return the smallest determinant met.
 
@@ -132,7 +132,7 @@ def eliminate(work: Floats, size: int, width: int, factors: Floats, offset: int)
     return smallest
 
 
-@jit(forceinline=True)
+@inlined
 def apply_inverse(vector: Floats, size: int, factors: Floats, offset: int) -> None:
     """Replace the row `vector` by its product with X."""
     for block in range(size - 4, -1, -4):

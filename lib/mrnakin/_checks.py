@@ -74,7 +74,7 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
 
 def tolerance(value: Any) -> float:
     """A total-variation tolerance."""
-    tol = positive("tol", value)
+    tol = value if type(value) is float else positive("tol", value)
     if not 1e-250 <= tol < 1:
         raise ValueError(f"tol is {tol:g}; give a number from 1e-250 up to, but not including, 1")
     return tol

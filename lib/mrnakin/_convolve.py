@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from mrnakin._checks import Floats
-from mrnakin._jit import jit
+from mrnakin._jit import inlined, jit
 from mrnakin._simd import at, load, pack, store, total
 
 TILE = 8  # counts per tile: enough independent sums to keep the multipliers busy
 _CHUNK = 64
 
 
-@jit(forceinline=True)
+@inlined
 def add_tile(
     out: Floats,
     to: int,
@@ -54,7 +54,7 @@ def add_tile(
     store(out, to + 7 * pitch, load(out, to + 7 * pitch) + s7)
 
 
-@jit(forceinline=True)
+@inlined
 def _floor(tol: float) -> float:
     """Probabilities below this become 0: their products would underflow, which is slow."""
     return min(1e-140, tol * 1e-20)

@@ -40,7 +40,7 @@ def _uniformise(law: Floats, rates: Floats, decay: float, tol: float) -> Bounded
         births = max(births, rates[1, i].sum())
         leaving[i] = rates[0, i].sum() + rates[1, i].sum()
     terms, dropped = _terms_needed(leaving.max() + counts * decay, decay, tol / 4)
-    clock = leaving.max() + (counts + terms) * decay
+    clock = max(leaving.max() + (counts + terms) * decay, 1e-290)
     extra, crowded = _terms_needed(births, 0.0, tol / 4) if births > 0 else (0, 0.0)
 
     # Each start's rows are: one of zeros, its counts, and enough to finish a tile.
@@ -109,14 +109,14 @@ class Ladder:
         speed = float(model._rates.sum(axis=(0, 2)).max()) + 4 * model.decay
         halvings = math.ceil(math.log2(speed) + math.log2(stride) - math.log2(_JUMPS_PER_STEP))
         self.step = math.ldexp(stride, -max(halvings, 0))
-        if not (self.step > 1e-305 and horizon / self.step < 1e40):
+        if not horizon < 1e40 * self.step:
             raise ValueError(
-                f"t is {horizon:g}, which is out of range for rates of {speed:.3g}; check that "
+                f"t is {horizon:g}, which is too long for rates of {speed:.3g}; check that "
                 "they share one unit of time, or use steady_state for the limit"
             )
         # An error on a rung recurs once for each of its lengths up to the horizon.
         self.height = max(1, math.ceil(math.log2(horizon / self.step)) + 1)
-        self._tol = tol * self.step / horizon / (self.height + 1)
+        self._tol = tol * (self.step / horizon) / (self.height + 1)
         self._rungs: list[Bounded] = []
 
     def rung(self, level: int) -> Bounded:

@@ -1,16 +1,18 @@
 """Subtraction-free elimination (Grassmann, Taksar and Heyman), one pivot at a time.
 
-Diagonals of `offdiag` are ignored. The functions hold no float literal, so that their
+Diagonals of `offdiag` are ignored. The functions compute with no float literal, so that their
 ``py_func`` also runs on arrays of ``decimal.Decimal``.
 """
 
 import numpy as np
 
 from mrnakin._checks import Floats
-from mrnakin._jit import jit
+from mrnakin._jit import inner, jit
 
 # Below this, a pivot may have lost terms to underflow.
 SMALLEST_PIVOT = 1e-200
+# Below this, a state's share of time may have.
+SMALLEST_SHARE = 1e-290
 
 
 @jit
@@ -35,45 +37,57 @@ def resolvent(offdiag: Floats, excess: Floats) -> Floats:
     return x
 
 
-@jit
+@inner
 def stationary_in_place(offdiag: Floats, out: Floats) -> float:
-    """Write the stationary vector to `out`, spoiling `offdiag`; return the smallest pivot.
+    """Write the stationary vector to `out`, spoiling the flat `offdiag`; return the least pivot.
 
     Every state must lead to the last one.
     """
     size = len(out)
-    out[:] = 1
+    smallest = out[size - 1] = 1
     for k in range(size - 1):
-        onward = offdiag[k, k + 1 :]
-        out[k] = onward.sum()
-        onward /= out[k]
+        onward = offdiag[k * size + k + 1 : (k + 1) * size]
+        pivot = 0
+        for j in range(len(onward)):
+            pivot += onward[j]
+        out[k], smallest, scale = pivot, min(smallest, pivot), 1 / pivot
         for i in range(k + 1, size):
-            weight = offdiag[i, k]
+            weight = offdiag[i * size + k] * scale
             if weight != 0:
-                row = offdiag[i, k + 1 :]
+                row = offdiag[i * size + k + 1 : (i + 1) * size]
                 for j in range(len(row)):
                     row[j] += weight * onward[j]
-    smallest = out.min()
+    mass = out[size - 1]
     for k in range(size - 2, -1, -1):
-        inflow = out[size - 1] * offdiag[size - 1, k]
-        for i in range(k + 1, size - 1):
-            inflow += out[i] * offdiag[i, k]
+        inflow = 0
+        for i in range(k + 1, size):
+            inflow += out[i] * offdiag[i * size + k]
         out[k] = inflow / out[k]
-        if out[k] > 1:  # keep the largest entry at 1, so that none overflows
-            out[k:] /= out[k]
-    out /= out.sum()
+        mass += out[k]
+        if mass > 1e9 or k == 0:  # rescale before anything can overflow, and at the end
+            scale, mass = 1 / mass, 1
+            for i in range(k, size):
+                out[i] *= scale
     return smallest
+
+
+@jit
+def stationary(offdiag: Floats) -> tuple[Floats, float]:
+    """The stationary vector of an irreducible chain, and the least pivot met."""
+    out = np.empty(len(offdiag))
+    return out, stationary_in_place(offdiag.copy().ravel(), out)
 
 
 @jit
 def reachable(offdiag: Floats, start: np.ndarray) -> np.ndarray:
     """Mask of the states that can be reached from those that `start` marks."""
-    seen = start.copy()
-    stack = list(np.flatnonzero(start))
-    while stack:
-        i = stack.pop()
+    seen, stack, height = start.copy(), np.empty(len(start), np.int64), 0
+    for i in range(len(seen)):
+        stack[height], height = i, height + seen[i]
+    while height:
+        height -= 1
+        i = stack[height]
         for j in range(len(seen)):
             if offdiag[i, j] > 0 and not seen[j]:
-                seen[j] = True
-                stack.append(j)
+                seen[j], stack[height], height = True, j, height + 1
     return seen

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrnakin._checks import Floats, Ints
-from mrnakin._jit import jit
+from mrnakin._jit import inner, jit
 
 _SAME_RATIO = 4.5e-16  # what rounding can do to a product of two rates and its ratios
 
@@ -24,7 +24,7 @@ def time_unit(decay: float) -> float:
     return math.ldexp(1.0, min(1 - math.frexp(decay)[1], 1023))
 
 
-@jit
+@inner
 def _careful_sum(values: Floats) -> float:
     """Kahan's sum: an error in a transcription rate is raised to the power of the count."""
     result = lost = 0.0
@@ -35,7 +35,7 @@ def _careful_sum(values: Floats) -> float:
     return result
 
 
-@jit
+@inner
 def _proportional(one: Floats, other: Floats) -> bool:
     k = 0
     while other[k] == 0:
@@ -43,28 +43,30 @@ def _proportional(one: Floats, other: Floats) -> bool:
     if one[k] == 0:
         return False
     ratio = one[k] / other[k]
-    for j in range(len(one)):
+    for j in range(len(one)):  # noqa: SIM110 (numba has no generators here)
         if not abs(one[j] - ratio * other[j]) <= _SAME_RATIO * one[j]:
             return False
     return True
 
 
-@jit
-def _relays(births: Floats, closed: NDArray[np.bool_], most: int) -> tuple[Ints, Ints]:
-    """Each state's relay (or -1) and each relay's model row; no rows if it takes over `most`."""
-    relay, rows = np.full(len(closed), -1), np.empty(most, np.int64)
+@inner
+def _find_relays(
+    births: Floats, closed: NDArray[np.bool_], most: int, relay: Ints, rows: Ints
+) -> int:
+    """Fill in each state's relay (or -1) and each relay's row; count them, or 0 if over `most`."""
     found = 0
     for i in range(len(closed)):
-        if closed[i] and births[i].any():
+        relay[i] = -1
+        if closed[i] and _careful_sum(births[i]) > 0:
             k = 0
             while k < found and not _proportional(births[i], births[rows[k]]):
                 k += 1
             if k == most:
-                return relay, rows[:0]
+                return 0
             if k == found:
                 rows[k], found = i, found + 1
             relay[i] = k
-    return relay, rows[:found]
+    return found
 
 
 @jit
@@ -74,8 +76,9 @@ def arrange(rates: Floats, closed: NDArray[np.bool_], unit: float) -> tuple[Floa
     Padding and relays have state -1.
     """
     silent, births, n_states = rates[0], rates[1], len(closed)
-    ends_birth = np.zeros(n_states, np.bool_)
-    n_live = n_ends = 0
+    indices = np.zeros((4, 2 * n_states + 4), np.int64)
+    ends_birth, relay, rows, state = indices[0], indices[1], indices[2], indices[3]
+    n_live = n_ends = n_relays = 0
     for i in range(n_states):
         if closed[i]:
             n_live += 1
@@ -83,14 +86,16 @@ def arrange(rates: Floats, closed: NDArray[np.bool_], unit: float) -> tuple[Floa
                 ends_birth[j] |= births[i, j] > 0
     for j in range(n_states):
         n_ends += ends_birth[j]
-    relay, rows = _relays(births, closed, n_ends // 4 if n_ends > 8 else 0)
+    if n_ends > 8:
+        n_relays = _find_relays(births, closed, n_ends // 4, relay, rows)
 
-    n_relays = len(rows)
     size = (n_live + n_relays + 3) // 4 * 4
     n_exits = ((n_relays if n_relays else max(n_ends, 1)) + 3) // 4 * 4
     first, last = size - n_live - n_relays, size - n_relays
-    state, slot = np.full(size, -1), first
-    for wanted in (False, True):
+    for slot in range(size):
+        state[slot] = -1
+    slot = first
+    for wanted in range(2):
         for i in range(n_states):
             if closed[i] and ends_birth[i] == wanted:
                 state[slot], slot = i, slot + 1
@@ -108,7 +113,7 @@ def arrange(rates: Floats, closed: NDArray[np.bool_], unit: float) -> tuple[Floa
         elif relay[i] >= 0:
             table[slot, n_exits + last + relay[i]] = _careful_sum(births[i]) * unit
     for k in range(n_relays):
-        largest = time_unit(births[rows[k]].max())
+        scale = time_unit(_careful_sum(births[rows[k]]))
         for to in range(first, last):
-            table[last + k, to] = births[rows[k], state[to]] * largest
-    return table, state
+            table[last + k, to] = births[rows[k], state[to]] * scale
+    return table, state[:size]

@@ -1,9 +1,4 @@
-"""The level recursion for the steady state: up to find the cutoff, then down for the law.
-
-A solver returns a table with one row per count (the joint law, then the count's probability as
-a mantissa and a power of two) and the logarithm of the error bound. In place of that it returns
-`TOO_LARGE` or `OUT_OF_RANGE` when it has no answer.
-"""
+"""The level recursion for the steady state: up to find the cutoff, then down for the law."""
 
 import math
 
@@ -13,57 +8,27 @@ from numpy.typing import NDArray
 from mrnakin._blocks import aligned_empty, apply_inverse, eliminate
 from mrnakin._checks import Floats, Ints
 from mrnakin._gth import SMALLEST_PIVOT, stationary_in_place
-from mrnakin._jit import jit
+from mrnakin._jit import inlined, inner, jit
 from mrnakin._layout import arrange, time_unit
-from mrnakin._simd import at, load, pack, store, total
+from mrnakin._simd import at, load, pack, put, store, total
+from mrnakin._table import LOG_MARGIN, LOG_TWO, OUT_OF_RANGE, RESCALE_ABOVE, TOO_LARGE, normalise
 
-TOO_LARGE, OUT_OF_RANGE = 1e4, 2e4  # no bound has so large a logarithm
-LOG_TWO = math.log(2)
-RESCALE_ABOVE = 2.0**100
-# How far below the probability of the count asked for the error bound is driven.
-LOG_MARGIN = math.log(1e-15)
 _STORED_LEVELS, _STORED_FLOATS = 512, 2**25
 
-
-@jit
-def normalise(table: Floats) -> None:
-    """Turn rows with their own powers of two into probabilities, in place."""
-    n_states = table.shape[1] - 2
-    top = -np.inf
-    for n in range(len(table)):
-        top = max(top, table[n, -1])
-    power, factor, mass, lost = top, 1.0, 0.0, 0.0
-    for n in range(len(table)):
-        if table[n, -1] != power:
-            power = table[n, -1]
-            factor = math.ldexp(1.0, int(max(power - top, -4000.0)))
-        term = table[n, -2] * factor
-        larger = mass + term
-        lost += (mass - larger) + term if mass > term else (term - larger) + mass
-        mass = larger
-    fraction, shift = math.frexp(mass + lost)
-    scale, power, low, high = 1 / fraction, np.inf, 1.0, 1.0
-    for n in range(len(table)):
-        if table[n, -1] != power:
-            power = table[n, -1]
-            # Two factors, since one alone could underflow where the product does not.
-            half = int(max(power - top - shift, -4000.0))
-            low, high = math.ldexp(scale, half // 2), math.ldexp(1.0, half - half // 2)
-        for i in range(n_states):
-            table[n, i] = table[n, i] * low * high
-        table[n, -2] *= scale
-        table[n, -1] = power - top - shift
+# The arranged rates, each slot's decay rate, the work array, the gene's law at the top level,
+# and the factors of one stretch of levels.
+Arrays = tuple[Floats, Floats, Floats, Floats, Floats]
 
 
-@jit(forceinline=True)
-def _fill(work: Floats, rates: Floats, loss: Floats, level: int, unit_mass: float) -> None:
-    """Set up a level from the one below, whose exits and passenger `work` still holds.
+@inlined
+def _set_up(arrays: Arrays, size: int, used: int, level: int, unit_mass: float) -> float:
+    """Set up a level from the one below, whose exits and passenger the work array still holds.
 
     The exits say in which state the count comes back up. The passenger is the time spent at or
-    below this level for each unit of time spent on it.
+    below this level for each unit of time spent on it; its mean is returned.
     """
-    size, used = rates.shape
-    width, plain = used + 4, 2 * size - used
+    rates, loss, work, top, _ = arrays
+    width, plain, mass = used + 4, 2 * size - used, 0.0
     for i in range(size):
         row, source, down = i * width, i * used, level * at(loss, i)
         for j in range(0, plain, 4):
@@ -72,13 +37,49 @@ def _fill(work: Floats, rates: Floats, loss: Floats, level: int, unit_mass: floa
             exit_column = j + used - size
             store(work, row + j, load(rates, source + j) + down * load(work, row + exit_column))
             store(work, row + exit_column, load(rates, source + exit_column))
-        own = unit_mass if at(loss, i) > 0 else 0.0
-        store(work, row + used, pack(own, 0.0, 0.0, 0.0) + down * load(work, row + used))
+        below = (unit_mass if at(loss, i) > 0 else 0.0) + down * at(work, row + used)
+        store(work, row + used, pack(below, 0.0, 0.0, 0.0))
+        mass += at(top, i) * below
+    return mass
 
 
-@jit
-def _close_top(work: Floats, rates: Floats, closure: Floats, top: Floats) -> float:
-    """Write to `top` the gene's law if this level is the cutoff; return the flow lost there."""
+@inlined
+def _climb_sized(
+    arrays: Arrays, size: int, used: int, levels: tuple[int, int, int], masses: tuple[float, float]
+) -> tuple[int, bool]:
+    (base, level, stop), (unit_mass, enough_mass) = levels, masses
+    while level < stop:
+        least = eliminate(arrays[2], size, used + 4, arrays[4], (level - base) * size * size)
+        if not least > SMALLEST_PIVOT:
+            return level, False
+        level += 1
+        if not _set_up(arrays, size, used, level, unit_mass) < enough_mass:
+            break
+    return level, True
+
+
+@inner
+def _climb(
+    arrays: Arrays, base: int, level: int, stop: int, unit_mass: float, enough_mass: float
+) -> tuple[int, bool]:
+    """Go up to `stop`, or until there is enough mass below; say whether floats sufficed.
+
+    Factors are stored from level `base` on.
+    """
+    size, used = arrays[0].shape
+    levels, masses = (base, level, stop), (unit_mass, enough_mass)
+    # With constant sizes the compiler unrolls every loop, which small models feel.
+    if size == 4:
+        return _climb_sized(arrays, 4, 8, levels, masses)
+    if size == 8 and used == 16:
+        return _climb_sized(arrays, 8, 16, levels, masses)
+    return _climb_sized(arrays, size, used, levels, masses)
+
+
+@inner
+def _close_top(arrays: Arrays, closure: Floats) -> tuple[float, float]:
+    """Find the gene's law if this level is the cutoff; return the flow lost and the mass below."""
+    rates, _, work, top, _ = arrays
     size, used = rates.shape
     width, n_exits = used + 4, used - size
     for i in range(size):
@@ -88,56 +89,68 @@ def _close_top(work: Floats, rates: Floats, closure: Floats, top: Floats) -> flo
                 jumps += load(rates, i * used + j + n_exits)
             store(closure, i * size + j, jumps)
     if not stationary_in_place(closure, top) > SMALLEST_PIVOT:
-        return np.nan
-    flow = pack(0.0, 0.0, 0.0, 0.0)
+        return np.nan, np.nan
+    flow, mass = pack(0.0, 0.0, 0.0, 0.0), 0.0
     for i in range(size):
+        mass += at(top, i) * at(work, i * width + used)
         for j in range(size, used, 4):
-            flow += top[i] * load(rates, i * used + j)
-    return total(flow)
+            flow += at(top, i) * load(rates, i * used + j)
+    return total(flow), mass
 
 
-@jit(forceinline=True)
-def _mass(work: Floats, top: Floats, width: int) -> float:
-    result = 0.0
-    for i in range(len(top)):
-        result += at(top, i) * at(work, (i + 1) * width - 4)
-    return result
+@inlined
+def _descend_sized(
+    arrays: Arrays, size: int, state: Ints, table: Floats, levels: tuple[int, int], power: int
+) -> tuple[int, int, bool]:
+    (_, loss, _, vector, factors), (base, level), width = arrays, levels, table.shape[1]
+    top_power = power
+    while True:
+        mass = 0.0
+        for slot in range(size):
+            mass += at(vector, slot) if state[slot] >= 0 else 0.0
+        if not 1 / RESCALE_ABOVE < mass < RESCALE_ABOVE:
+            if not SMALLEST_PIVOT < mass < np.inf:
+                return power, top_power, False
+            mass, shift = math.frexp(mass)
+            power, top_power = power + shift, max(top_power, power + shift)
+            for slot in range(0, size, 4):
+                store(vector, slot, math.ldexp(1.0, -shift) * load(vector, slot))
+        for slot in range(size):
+            if state[slot] >= 0:
+                put(table, level * width + state[slot], at(vector, slot))
+        put(table, level * width + width - 2, mass)
+        put(table, level * width + width - 1, power)
+        if level == base:
+            return power, top_power, True
+        for slot in range(0, size, 4):
+            store(vector, slot, level * load(loss, slot) * load(vector, slot))
+        level -= 1
+        apply_inverse(vector, size, factors, (level - base) * size * size)
 
 
-@jit(forceinline=True)
-def _record(table: Floats, level: int, vector: Floats, state: Ints, power: int) -> int:
-    """Store a level, rescaling `vector` if it nears the end of the range; return its power."""
-    mass = 0.0
-    for slot in range(len(state)):
-        if state[slot] >= 0:
-            mass += at(vector, slot)
-    if not 1 / RESCALE_ABOVE < mass < RESCALE_ABOVE:
-        mass, shift = math.frexp(mass)
-        power, factor = power + shift, math.ldexp(1.0, -shift)
-        for slot in range(len(state)):
-            vector[slot] *= factor
-    for slot in range(len(state)):
-        if state[slot] >= 0:
-            table[level, state[slot]] = at(vector, slot)
-    table[level, -2], table[level, -1] = mass, power
-    return power
+@inner
+def _descend(
+    arrays: Arrays, state: Ints, table: Floats, base: int, level: int, power: int
+) -> tuple[int, int, bool]:
+    """Write p[n - 1] = n δ p[n] X[n - 1] down to `base`; return the last and the top power."""
+    if len(state) == 4:
+        return _descend_sized(arrays, 4, state, table, (base, level), power)
+    if len(state) == 8:
+        return _descend_sized(arrays, 8, state, table, (base, level), power)
+    return _descend_sized(arrays, len(state), state, table, (base, level), power)
 
 
-@jit
-def _repeat(
-    saved: Floats, first: int, stop: int, work: Floats, rates: Floats, loss: Floats, factors: Floats
-) -> None:
-    """Compute again the factors of the levels from `first`, whose set-up is `saved`."""
-    size, width = len(loss), rates.shape[1] + 4
-    work[:] = 0
-    if first == 0:
-        _fill(work, rates, loss, 0, 0.0)
-    for i in range(len(saved) // width):  # without the passenger, which could overflow
-        for j in range(i * width, (i + 1) * width - 4, 4):
-            store(work, j, load(saved, j))
-    for level in range(first, stop):
-        eliminate(work, size, width, factors, (level - first) * size * size)
-        _fill(work, rates, loss, level + 1, 0.0)
+@inner
+def _restart(arrays: Arrays, saved: Floats, unit_mass: float) -> None:
+    """Go back to a saved set-up, or to level 0 if it is empty."""
+    size, used = arrays[0].shape
+    work, zero = arrays[2], pack(0.0, 0.0, 0.0, 0.0)
+    for i in range(size):
+        for j in range(i * (used + 4), (i + 1) * (used + 4) - 4, 4):
+            store(work, j, load(saved, j) if len(saved) else zero)
+        store(work, i * (used + 4) + used, zero)
+    if not len(saved):
+        _set_up(arrays, size, used, 0, unit_mass)
 
 
 @jit
@@ -150,82 +163,68 @@ def solve(
     log_floor: float,
     most_floats: int,
 ) -> tuple[Floats, float]:
-    """Solve with the first cutoff found whose error bound is small enough.
+    """Solve with the first cutoff found whose error bound is small enough (see `_table`).
 
     That is below ``exp(log_tol)`` and, unless `anchor` is -1, far below the probability of that
     count. A bound below ``exp(log_floor)`` always is. The gene must transcribe.
     """
     unit = time_unit(decay)
     rates, state = arrange(model_rates, closed, unit)
-    size, width, decay = len(state), rates.shape[1] + 4, decay * unit
-    area = size * size
+    (size, used), decay = rates.shape, decay * unit
+    area, work_size = size * size, size * (used + 4)
     # Factors are kept for one stretch of levels, and earlier stretches are computed again: for
     # small models that costs no more than touching fresh memory.
-    stretch = _STORED_LEVELS if size * (width - size) < 2500 else 4 * _STORED_LEVELS
+    stretch = _STORED_LEVELS if size * (used - size) < 2500 else 4 * _STORED_LEVELS
     stretch = max(1, min(stretch, min(_STORED_FLOATS, most_floats // 4) // area))
-    memory = aligned_empty(size * width + area + 2 * size + stretch * area)
-    work, factors = memory[: size * width], memory[len(memory) - stretch * area :]
-    closure = memory[len(work) : len(work) + area].reshape(size, size)
-    top = memory[len(work) + area : len(work) + area + size]
-    loss = memory[len(work) + area + size : len(work) + area + 2 * size]
-    work[:] = 0
+    memory = aligned_empty(2 * size + work_size + area + stretch * area)
+    loss, top, rest = memory[:size], memory[size : 2 * size], memory[2 * size :]
+    work, closure = rest[:work_size], rest[work_size : work_size + area]
+    arrays = rates, loss, work, top, rest[work_size + area :]
     for slot in range(size):
-        loss[slot] = decay if state[slot] >= 0 else 0.0
-    saved = [work[:0]]  # how each stretch but the first began
-    most_levels = (most_floats - len(memory)) / (len(closed) + 2 + len(work) / stretch)
+        loss[slot], top[slot] = decay if state[slot] >= 0 else 0.0, 0.0
+    saved = [work[:0]]  # how each stretch began
+    most_levels = int((most_floats - len(memory)) / (len(closed) + 2 + work_size / stretch))
 
-    # Going up. The bound is flow / (decay * mass). Between exact tests it is estimated with the
-    # last test's `top`, so that only a few levels need a stationary vector.
-    level = stored = power = next_test = 0
-    unit_mass, enough_mass, flow, log_bound = 1.0, 0.0, 1.0, 0.0
-    log_goal = log_tol if anchor < 0 else log_floor
-    top[:] = 0
+    # The bound is flow / (decay * mass). Between exact tests the mass is estimated with the last
+    # test's law of the gene, so that only a few levels need a stationary vector.
+    base = level = power = 0
+    unit_mass, log_goal = 1.0, log_tol if anchor < 0 else log_floor
+    _restart(arrays, saved[0], unit_mass)
     while True:
-        _fill(work, rates, loss, level, unit_mass)
-        mass = _mass(work, top, width)
-        if not mass < enough_mass or level == next_test or level == anchor:
-            flow = _close_top(work, rates, closure, top) / decay
-            mass = _mass(work, top, width)
-            if not (0 < mass < np.inf and SMALLEST_PIVOT < flow < np.inf):
-                return np.empty((0, 0)), OUT_OF_RANGE
-            log_mass = math.log(mass) + power * LOG_TWO
-            if level == anchor:
-                log_goal = max(log_floor, min(log_tol, LOG_MARGIN - log_mass))
-            log_bound = math.log(flow) - log_mass
-            if log_bound <= log_goal and level > 0:
-                break
-            if mass > RESCALE_ABOVE:
-                mass, shift = math.frexp(mass)
-                power, factor = power + shift, math.ldexp(1.0, -shift)
-                unit_mass *= factor
-                for i in range(size):
-                    work[(i + 1) * width - 4] *= factor
-            enough_mass = 1.5 * mass * math.exp(min(log_bound - log_goal, 140.0))
-            next_test = 2 * level + 128
+        flow, mass = _close_top(arrays, closure)
+        if not (0 < mass < np.inf and SMALLEST_PIVOT < flow < np.inf):
+            return np.empty((0, 0)), OUT_OF_RANGE
+        log_mass = math.log(mass) + power * LOG_TWO
+        if level == anchor:
+            log_goal = max(log_floor, min(log_tol, LOG_MARGIN - log_mass))
+        log_bound = math.log(flow / decay) - log_mass
+        if log_bound <= log_goal and level > 0:
+            break
         if level >= most_levels:
             return np.empty((0, 0)), TOO_LARGE
-        if stored == stretch:
+        if mass > RESCALE_ABOVE:
+            mass, shift = math.frexp(mass)
+            power, unit_mass = power + shift, math.ldexp(unit_mass, -shift)
+            for i in range(used, work_size, used + 4):
+                work[i] = math.ldexp(work[i], -shift)
+        if level == base + stretch:
             saved.append(work.copy())
-            stored = 0
-        if not eliminate(work, size, width, factors, stored * area) > SMALLEST_PIVOT:
+            base = level
+        stop = min(base + stretch, 2 * level + 128, anchor if anchor > level else most_levels)
+        enough_mass = 2 * mass * math.exp(min(log_bound - log_goal, 140.0))
+        level, in_range = _climb(arrays, base, level, stop, unit_mass, enough_mass)
+        if not in_range:
             return np.empty((0, 0)), OUT_OF_RANGE
-        level, stored = level + 1, stored + 1
 
-    # Going down: p[n - 1] = n δ p[n] X[n - 1].
-    table = np.zeros((level + 1, len(closed) + 2))
-    power = _record(table, level, top, state, 0)
-    saved.pop()
-    while level > 0:
-        if stored == 0:
-            _repeat(saved.pop(), level - stretch, level, work, rates, loss, factors)
-            stored = stretch
-        stored -= 1
-        for slot in range(0, size, 4):
-            store(top, slot, level * load(loss, slot) * load(top, slot))
-        apply_inverse(top, size, factors, stored * area)
-        level -= 1
-        power = _record(table, level, top, state, power)
-        if not 0 < table[level, -2] < np.inf:
+    table, power, top_power = np.zeros((level + 1, len(closed) + 2)), 0, 0
+    while True:
+        power, highest, in_range = _descend(arrays, state, table, base, level, power)
+        if not in_range:
             return np.empty((0, 0)), OUT_OF_RANGE
-    normalise(table)
+        base, level, top_power = base - stretch, base, max(top_power, highest)
+        if level == 0:
+            break
+        _restart(arrays, saved[base // stretch], 0.0)
+        _climb(arrays, base, base, level, 0.0, np.inf)
+    normalise(table, top_power)
     return table, log_bound

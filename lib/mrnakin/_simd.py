@@ -8,8 +8,11 @@ import operator
 from typing import Any
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which mypy cannot see
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -77,6 +80,16 @@ def at(typing: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def put(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write one float at `offset`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args))
+
+    return types.none(array, types.intp, types.float64), generate
+
+
+@intrinsic
 def pack(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """A vector of these four floats."""
 
@@ -87,17 +100,6 @@ def pack(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
         return vector
 
     return _quad(*[types.float64] * LANES), generate
-
-
-@intrinsic
-def unpack(typing: Any, vector: Any) -> Any:
-    """The four floats of a vector, as a tuple."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = [builder.extract_element(args[0], cgutils.int32_t(k)) for k in range(LANES)]
-        return context.make_tuple(builder, signature.return_type, lanes)
-
-    return types.UniTuple(types.float64, LANES)(_quad), generate
 
 
 @intrinsic

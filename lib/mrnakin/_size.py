@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln
 
 from mrnakin._checks import Floats
 
@@ -16,5 +15,5 @@ def poisson_limit(mean: float, log_tol: float) -> float:
 def count_limit(log_moments: Floats, log_tol: float) -> float:
     """The same for a law with these log binomial moments, by Markov's inequality."""
     order = np.arange(1, len(log_moments))
-    log_counts = (log_moments[1:] + gammaln(order + 1) - log_tol) / order
+    log_counts = (log_moments[1:] + np.cumsum(np.log(order)) - log_tol) / order
     return float((np.exp(np.minimum(log_counts, 700)) + order).min())

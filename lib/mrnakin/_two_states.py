@@ -5,15 +5,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mrnakin._blocks import Square, invert_pair, times
+from mrnakin._blocks import Square
 from mrnakin._checks import Floats
 from mrnakin._gth import SMALLEST_PIVOT
-from mrnakin._jit import jit
+from mrnakin._jit import inlined, jit
 from mrnakin._layout import time_unit
-from mrnakin._levels import LOG_MARGIN, LOG_TWO, OUT_OF_RANGE, RESCALE_ABOVE, TOO_LARGE, normalise
+from mrnakin._simd import at, load, pack, put, store
+from mrnakin._table import LOG_MARGIN, LOG_TWO, OUT_OF_RANGE, RESCALE_ABOVE, TOO_LARGE, normalise
 
 
-@jit(forceinline=True)
+@inlined
 def _as_pair(rates: Floats, closed: NDArray[np.bool_], unit: float) -> tuple[float, float, Square]:
     """The two silent rates and D1; a lone closed state gets a partner that it never visits."""
     if len(closed) == 2 and closed[0] and closed[1]:
@@ -40,7 +41,7 @@ def solve(
     silent_01, silent_10, births = _as_pair(rates, closed, unit)
     out_0, out_1, decay = births[0] + births[1], births[2] + births[3], decay * unit
     # Row n holds (n + 1) δ X[n] on the way up, and the law on the way down.
-    table, most_levels = np.empty((512, 4)), most_floats // 4
+    table, most_levels = np.empty((2048, 4)), most_floats // 8
 
     level = power = 0
     forth, back, below_0, below_1, unit_mass = silent_01, silent_10, 1.0, 1.0, 1.0
@@ -62,19 +63,22 @@ def solve(
         if level + 1 == len(table):
             if len(table) >= most_levels:
                 return np.empty((0, 0)), TOO_LARGE
-            larger = np.empty((min(4 * len(table), most_levels), 4))
-            for k in range(4 * level):
-                larger.flat[k] = table.flat[k]
+            larger = np.empty((min(2 * len(table), most_levels), 4))
+            for k in range(0, 4 * level, 4):
+                store(larger, k, load(table, k))
             table = larger
 
-        x, determinant = invert_pair(forth, back, out_0, out_1)
+        determinant = out_0 * out_1 + out_0 * back + forth * out_1
         if not SMALLEST_PIVOT < determinant < np.inf:
             return np.empty((0, 0)), OUT_OF_RANGE
         down = (level + 1) * decay
-        x = down * x[0], down * x[1], down * x[2], down * x[3]
-        table[level, 0], table[level, 1], table[level, 2], table[level, 3] = x
-        returns = times(x, births)
-        forth, back, level = silent_01 + returns[1], silent_10 + returns[2], level + 1
+        scale, adjugate = down / determinant, (out_1 + back, forth, back, out_0 + forth)
+        x = scale * adjugate[0], scale * adjugate[1], scale * adjugate[2], scale * adjugate[3]
+        store(table, 4 * level, pack(x[0], x[1], x[2], x[3]))
+        # The division is applied last: all else runs while it does.
+        forth = silent_01 + scale * (adjugate[0] * births[1] + adjugate[1] * births[3])
+        back = silent_10 + scale * (adjugate[2] * births[0] + adjugate[3] * births[2])
+        level += 1
         below_0, below_1 = (
             unit_mass + x[0] * below_0 + x[1] * below_1,
             unit_mass + x[2] * below_0 + x[3] * below_1,
@@ -85,7 +89,7 @@ def solve(
             below_0, below_1, unit_mass = below_0 * factor, below_1 * factor, unit_mass * factor
             goal = math.exp(log_goal + power * LOG_TWO)
 
-    table, power = table[: level + 1], 0
+    table, power, top_power = table[: level + 1], 0, 0
     p_0, p_1 = top_0, top_1
     while True:
         mass = p_0 + p_1
@@ -94,16 +98,23 @@ def solve(
                 return np.empty((0, 0)), OUT_OF_RANGE
             mass, shift = math.frexp(mass)
             power, p_0, p_1 = power + shift, math.ldexp(p_0, -shift), math.ldexp(p_1, -shift)
-        table[level, 0], table[level, 1], table[level, 2], table[level, 3] = p_0, p_1, mass, power
+            top_power = max(top_power, power)
+        store(table, 4 * level, pack(p_0, p_1, mass, power))
         if level == 0:
             break
         level -= 1
         p_0, p_1 = (
-            p_0 * table[level, 0] + p_1 * table[level, 2],
-            p_0 * table[level, 1] + p_1 * table[level, 3],
+            p_0 * at(table, 4 * level) + p_1 * at(table, 4 * level + 2),
+            p_0 * at(table, 4 * level + 1) + p_1 * at(table, 4 * level + 3),
         )
-    if len(closed) == 1:
-        table = np.ascontiguousarray(table[:, 1:])
-        table[:, 0] = table[:, 1]
-    normalise(table)
-    return table, log_bound
+    # A law keeps its table, so it gets one with no spare rows, and no column for a partner.
+    result = np.empty((len(table), len(closed) + 2))
+    for n in range(len(table)):
+        if len(closed) == 2:
+            store(result, 4 * n, load(table, 4 * n))
+        else:
+            put(result, 3 * n, at(table, 4 * n))
+            put(result, 3 * n + 1, at(table, 4 * n + 2))
+            put(result, 3 * n + 2, at(table, 4 * n + 3))
+    normalise(result, top_power)
+    return result, log_bound

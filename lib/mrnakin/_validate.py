@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mrnakin import _checks
 from mrnakin._checks import Floats
 from mrnakin._gth import reachable
+from mrnakin._jit import jit
 
 _TRANSPOSE = (
     "Its columns do sum to zero, so it looks transposed: here row i, column j is the jump "
@@ -119,3 +120,15 @@ def closed_class(rates: Floats) -> NDArray[np.bool_]:
             "column j is the jump from i to j"
         )
     return closed
+
+
+@jit
+def top_rate(rates: Floats, closed: NDArray[np.bool_]) -> float:
+    """The largest transcription rate among the states that `closed` marks."""
+    top = 0.0
+    for i in range(len(closed)):
+        rate = 0.0
+        for j in range(len(closed) if closed[i] else 0):
+            rate += rates[1, i, j]
+        top = max(top, rate)
+    return top

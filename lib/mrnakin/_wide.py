@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 
 from mrnakin import _gth
 from mrnakin._checks import Floats, Ints
-from mrnakin._levels import LOG_MARGIN
+from mrnakin._table import LOG_MARGIN
 
 _CONTEXT = decimal.Context(prec=30, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
 _MOST_OPERATIONS = 1e8  # about a minute
-_decimals = np.frompyfunc(decimal.Decimal, 1, 1)
+_decimals: Any = np.frompyfunc(decimal.Decimal, 1, 1)
 
 
 def _stationary(jumps: NDArray[Any]) -> NDArray[Any]:
     shares = np.empty(len(jumps), dtype=object)
-    _gth.stationary_in_place.py_func(jumps, shares)
+    _gth.stationary_in_place.py_func(jumps.flatten(), shares)
     return _decimals(shares)
 
 

@@ -66,11 +66,10 @@ class Distribution(ABC):
         """The least and the greatest possible count."""
         return 0, (np.inf if self.mean() > 0 else 0)
 
-    def _evaluate(self, method: Any, n: ArrayLike, outside: float, round_down: bool) -> Any:
-        counts = n
-        plain = type(counts) is np.ndarray and counts.dtype == np.int64 and counts.ndim == 1
-        if plain and counts.size and counts[counts.argmin()] >= 0:  # type: ignore[union-attr,index]
-            return method(counts)
+    def _evaluate(self, method: Any, n: Any, outside: float, round_down: bool) -> Any:
+        plain = type(n) is np.ndarray and n.dtype == np.int64 and n.ndim == 1
+        if plain and n.size and n[n.argmin()] >= 0:
+            return method(n)
         values = _checks.real_array("n", n)
         _checks.reject("n", values, np.isnan(values), "give a count, and drop missing cells")
         whole = np.floor(values)

@@ -49,6 +49,7 @@ class Model:
     _rates: Floats  # [silent or transcribing, from, to], with no silent diagonal
     _decay: float
     _closed: NDArray[np.bool_]  # the states that the gene keeps returning to
+    _top_rate: float  # the largest transcription rate among them
 
     def __init__(self, D0: ArrayLike, D1: ArrayLike, decay: float = 1.0) -> None:
         self.__dict__.update(self._build(_validate.from_matrices(D0, D1), decay).__dict__)
@@ -57,11 +58,10 @@ class Model:
     def _build(cls, rates: Floats, decay: float, closed: NDArray[np.bool_] | None = None) -> Self:
         """A model from rates that are already checked."""
         model = object.__new__(cls)
-        model.__dict__.update(
-            _rates=rates,
-            _decay=_checks.positive("decay", decay),
-            _closed=_validate.closed_class(rates) if closed is None else closed,
-        )
+        decay = _checks.positive("decay", decay)
+        closed = _validate.closed_class(rates) if closed is None else closed
+        top_rate = _validate.top_rate(rates, closed)
+        model.__dict__.update(_rates=rates, _decay=decay, _closed=closed, _top_rate=top_rate)
         return model
 
     @classmethod
@@ -135,13 +135,17 @@ class Model:
     def stationary(self) -> Floats:
         r"""The share of time :math:`\pi` in each state, which solves :math:`\pi D = 0`."""
         jumps = self._jumps()[np.ix_(self._closed, self._closed)]
-        shares = np.empty(len(jumps))
-        scaled = np.ascontiguousarray(jumps / (jumps.max() or 1))
-        if not _gth.stationary_in_place(scaled, shares) > _gth.SMALLEST_PIVOT:
+        shares, least_pivot = _gth.stationary(np.ascontiguousarray(jumps / (jumps.max() or 1)))
+        if not (least_pivot > _gth.SMALLEST_PIVOT and shares.min() > _gth.SMALLEST_SHARE):
             shares = _wide.stationary(jumps)
         whole = np.zeros(self.n_states)
         whole[self._closed] = shares
         return _frozen(whole)
+
+    @cached_property
+    def _has_faint_states(self) -> bool:
+        """Whether the gene returns to some state too seldom for a float to say how often."""
+        return bool(self.stationary[self._closed].min() <= _gth.SMALLEST_SHARE)
 
     def _jumps(self) -> Floats:
         """The off-diagonal part of ``D``."""

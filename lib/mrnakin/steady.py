@@ -1,13 +1,12 @@
 """The steady state, by a recursion over counts in which nothing is subtracted."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
-from mrnakin import _checks, _levels, _two_states, _wide
+from mrnakin import _checks, _levels, _table, _two_states, _wide
 from mrnakin._checks import Floats, Ints
-from mrnakin._jit import jit
+from mrnakin._gth import SMALLEST_SHARE
 from mrnakin._limits import MEMORY_LIMIT, require_memory, too_large
 from mrnakin._size import count_limit, poisson_limit
 from mrnakin.distribution import JointDistribution, _tail_sums
@@ -58,18 +57,8 @@ def steady_state(model: Model, tol: float = 1e-14) -> JointDistribution:
     True
     """
     _require_model(model)
-    log_tol = math.log(tol if tol == 1e-14 else _checks.tolerance(tol))
-    return _SteadyLaw(model, *_solve(model, log_tol - 1e-9, -1, -math.inf))
-
-
-@jit
-def _top_rate(rates: Floats, closed: np.ndarray) -> float:
-    """The largest transcription rate among the states that the gene keeps returning to."""
-    top = 0.0
-    for i in range(len(closed)):
-        if closed[i]:
-            top = max(top, rates[1, i].sum())
-    return top
+    log_tol = math.log(_checks.tolerance(tol)) - 1e-9  # so that exp() cannot round above tol
+    return _SteadyLaw(model, _solve(model, log_tol, -1, -math.inf))
 
 
 def _check_size(model: Model, top_mean: float, log_tol: float, anchor: int, floor: float) -> None:
@@ -83,36 +72,31 @@ def _check_size(model: Model, top_mean: float, log_tol: float, anchor: int, floo
         require_memory(levels * columns, f"a law with counts up to about {levels:.2g}")
 
 
+def _needs_faint_states(model: Model, table: Floats, log_bound: float, log_floor: float) -> bool:
+    """Whether states lost to underflow lead to others that count, or may rule the far tail."""
+    shares = table[:, :-2].sum(axis=0)
+    asks_beyond_floats = log_floor == -math.inf and log_bound < math.log(SMALLEST_SHARE)
+    return asks_beyond_floats or not np.allclose(shares, model.stationary, 1e-12, SMALLEST_SHARE)
+
+
 def _solve(model: Model, log_tol: float, anchor: int, log_floor: float) -> tuple[Floats, float]:
     rates, closed, decay = model._rates, model._closed, model._decay
-    top_rate = _top_rate(rates, closed)
+    top_rate = model._top_rate
     if top_rate == 0:
         return np.array([[*model.stationary, 1.0, 0.0]]), -math.inf
     if (2 * top_rate / decay - log_tol + anchor) * (len(closed) + 2) > _MOST_FLOATS / 4:
         _check_size(model, top_rate / decay, log_tol, anchor, log_floor)
     solver = _two_states.solve if len(closed) <= 2 else _levels.solve
     table, log_bound = solver(rates, closed, decay, log_tol, anchor, log_floor, _MOST_FLOATS)
-    if log_bound == _levels.TOO_LARGE:
+    if log_bound == _table.TOO_LARGE:
         raise too_large("this steady state", "more memory than it may use")
-    if log_bound == _levels.OUT_OF_RANGE:
+    if log_bound == _table.OUT_OF_RANGE or (
+        len(closed) > 2
+        and model._has_faint_states
+        and _needs_faint_states(model, table, log_bound, log_floor)
+    ):
         return _wide.steady_table(rates, closed, decay, log_tol, anchor, log_floor)
     return table, log_bound
-
-
-@jit
-def _probabilities(table: Floats, counts: Ints) -> tuple[Floats, float, int]:
-    """The table's probabilities at `counts`, the least of them, and the largest count."""
-    result = np.zeros(len(counts))
-    power, low, high, least, largest = 0.0, 1.0, 1.0, 1.0, 0
-    for k, n in enumerate(counts):
-        if n < len(table):
-            if table[n, -1] != power:
-                power = table[n, -1]
-                whole = int(max(power, -4000.0))
-                low, high = math.ldexp(1.0, whole // 2), math.ldexp(1.0, whole - whole // 2)
-            result[k] = min(table[n, -2] * low * high, 1.0)
-        least, largest = min(least, result[k]), max(largest, n)
-    return result, least, largest
 
 
 def _log(value: float) -> float:
@@ -122,14 +106,14 @@ def _log(value: float) -> float:
 class _SteadyLaw(JointDistribution):
     """Keeps the first solve for ``joint``, and the finest so far for the other methods."""
 
-    def __init__(self, model: Model, table: Floats, log_bound: float) -> None:
+    def __init__(self, model: Model, solved: tuple[Floats, float]) -> None:
         self._model = model
-        self._first = self._finest = table, log_bound
+        self._first = self._finest = solved
 
-    @cached_property
+    @property
     def joint(self) -> Floats:
         joint = self._first[0][:, :-2]
-        joint.flags.writeable = False
+        joint.setflags(write=False)
         return joint
 
     @property
@@ -150,8 +134,10 @@ class _SteadyLaw(JointDistribution):
         return 0, (math.inf if self._first[1] > -math.inf else 0)
 
     def _joint_within(self, tol: float) -> tuple[Floats, float]:
-        law = self if self.error_bound <= tol else _SteadyLaw(
-            self._model, *_solve(self._model, math.log(tol), -1, -math.inf)
+        law = (
+            self
+            if self.error_bound <= tol
+            else _SteadyLaw(self._model, _solve(self._model, math.log(tol), -1, -math.inf))
         )
         return law.joint, law.error_bound
 
@@ -163,7 +149,7 @@ class _SteadyLaw(JointDistribution):
         if log_bound <= max(log_least + _LOG_RELATIVE, log_floor):
             return False
         # Beyond the table the least probability is not known yet: the solver finds it there.
-        log_tol = log_least + _levels.LOG_MARGIN if largest < len(table) else log_bound
+        log_tol = log_least + _table.LOG_MARGIN if largest < len(table) else log_bound
         anchor = largest if largest >= len(table) else -1
         self._finest = _solve(self._model, max(log_tol, log_floor), anchor, log_floor)
         return True
@@ -171,7 +157,7 @@ class _SteadyLaw(JointDistribution):
     def _pmf(self, n: Ints) -> Floats:
         while True:
             solved = self._finest
-            values, least, largest = _probabilities(solved[0], n)
+            values, least, largest = _table.probabilities(solved[0], n)
             if not self._refine(solved, _log(least), largest, _LOG_NEGLIGIBLE):
                 return values
 
@@ -180,7 +166,7 @@ class _SteadyLaw(JointDistribution):
             solved = table, _ = self._finest
             rows = table[np.minimum(n, len(table) - 1), -2:]
             fraction, power = np.frexp(2 * rows[:, 0])
-            values = np.log(2 * fraction) + (power + rows[:, 1] - 2) * _levels.LOG_TWO
+            values = np.log(2 * fraction) + (power + rows[:, 1] - 2) * _table.LOG_TWO
             values[n >= len(table)] = -np.inf
             if not self._refine(solved, values.min(), int(n.max()), -math.inf):
                 return np.minimum(values, 0)
@@ -189,7 +175,7 @@ class _SteadyLaw(JointDistribution):
         """The cdf (side 0) or the sf (side 1)."""
         while True:
             solved = table, _ = self._finest
-            pmf = _probabilities(table, np.arange(len(table)))[0]
+            pmf = _table.probabilities(table, np.arange(len(table)))[0]
             values = _tail_sums(pmf)[side][np.minimum(n, len(table) - 1)]
             largest = min(int(n.max()) + 1, 2**62) if side else 0
             if not self._refine(solved, _log(values.min()), largest, _LOG_NEGLIGIBLE):

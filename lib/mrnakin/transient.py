@@ -1,33 +1,26 @@
 """Laws at finite times, by doubling a short step."""
 
 import math
-import warnings
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mrnakin import _checks
-from mrnakin._checks import Floats, Ints
-from mrnakin._doubling import Bounded, Ladder, padded
-from mrnakin._gth import reachable
-from mrnakin._limits import MEMORY_LIMIT, require_memory
-from mrnakin._size import count_limit, poisson_limit
-from mrnakin.distribution import Distribution, JointDistribution, _tail_sums
+from mrnakin._advance import advance, check_size
+from mrnakin._checks import Floats
+from mrnakin._doubling import Bounded, Ladder
+from mrnakin._limits import require_memory
+from mrnakin._transient_law import Start, TransientLaw
+from mrnakin.distribution import Distribution, JointDistribution
 from mrnakin.model import Model, _require_model
-from mrnakin.moments import binomial_moments
 
 __all__ = ["evolve", "propagator", "transient"]
 
-_Start = Callable[[float], Bounded]  # from a tolerance to a joint law within it
 _Times = Sequence[float] | NDArray[Any]
 _State = int | ArrayLike | None
-
-# Times are known only to rounding, so a grid that is even to this share is taken as even.
-_TIME_ROUNDING = 1e-15
-_FINEST_TOL = 1e-250
 
 
 @overload
@@ -159,7 +152,7 @@ def propagator(model: Model, t: float, n_max: int) -> Floats:
     t, counts = _checks.rate("t", t), _checks.whole_number("n_max", n_max) + 1
     size = model.n_states
     require_memory(counts * size**2, f"a propagator up to a count of {n_max}")
-    _check_size(model, t, 1e-16, 1, 1)
+    check_size(model, t, 1e-16, 1, 1)
     matrices = np.eye(size)[:, None, :]
     if t > 0:
         ladder = Ladder(model, t, t, 1e-16)
@@ -173,52 +166,7 @@ def _exactly(joint: Floats, tol: float) -> Bounded:
     return joint, 0.0
 
 
-def _check_size(model: Model, t: float, tol: float, initial_counts: int, n_times: int) -> None:
-    """Refuse, before allocating, what would pass the memory limit."""
-    size, log_tol = model.n_states, math.log(tol)
-    per_count = (size + 3) * (8 * size + n_times)
-    counts = poisson_limit(-model.max_mean * math.expm1(-model.decay * t), log_tol)
-    if 8 * per_count * counts > MEMORY_LIMIT:
-        # The widest rung may be the last or, for a gene that starts busy, an early one.
-        anywhere = np.full(size, 1 / size)
-        widths = [
-            count_limit(binomial_moments(model, 24, time, anywhere, log=True), log_tol)
-            for time in {t, min(t, 1 / model.decay)}
-        ]
-        counts = min(counts, max(widths))
-    require_memory(
-        per_count * counts + (size + 3) * (4 + n_times) * initial_counts,
-        f"a transient with counts up to about {counts + initial_counts:.2g}",
-    )
-
-
-def _advance(model: Model, joint: Floats, times: list[float], tol: float) -> list[Bounded]:
-    """The joint law at each of the increasing `times`, with the error that this adds."""
-    horizon = times[-1]
-    _check_size(model, horizon, tol, len(joint), len(times))
-    if horizon == 0:
-        return [(joint, 0.0)]
-    stride = (horizon - times[0]) / (len(times) - 1) if len(times) > 1 else horizon
-    ladder = Ladder(model, max(stride, horizon * 1e-9), horizon, tol / 2)
-    # A doubling costs as much as one step of the law for each state: stop when steps are cheaper.
-    repeats = max(model.n_states // 2, len(times) // 2, 1)
-    highest = max(0, math.floor(math.log2(horizon / ladder.step / repeats) + 1e-9))
-    share = tol / 4 / len(times)
-
-    law, error, results = padded(joint[None]), 0.0, []
-    origin, steps_done = 0.0, 0
-    for t in times:
-        steps = math.floor((t - origin + _TIME_ROUNDING * t) / ladder.step)
-        law, lost = ladder.advance(law, steps - steps_done, highest, share)
-        error, steps_done, rest = error + lost, steps, t - origin - steps * ladder.step
-        if rest > _TIME_ROUNDING * t:
-            law, lost = ladder.finish(law, rest, share)
-            error, origin, steps_done = error + lost, t, 0
-        results.append((law[0, :, : model.n_states], error))
-    return results
-
-
-def _laws(model: Model, start: _Start, t: Any, tol: float) -> Any:
+def _laws(model: Model, start: Start, t: Any, tol: float) -> Any:
     times, tol = _checks.non_negative("t", t), _checks.tolerance(tol)
     if times.ndim > 1:
         raise ValueError(f"t has shape {times.shape}; give one time or a flat list of times")
@@ -228,105 +176,9 @@ def _laws(model: Model, start: _Start, t: Any, tol: float) -> Any:
     joint, inherited = start(math.inf)
     distinct = sorted(set(asked))
     laws = {
-        time: _TransientLaw(model, start, time, result, inherited + error)
+        time: TransientLaw(model, start, time, result, inherited + error)
         for time, (result, error) in zip(
-            distinct, _advance(model, joint, distinct, tol), strict=True
+            distinct, advance(model, joint, distinct, tol), strict=True
         )
     }
     return [laws[time] for time in asked] if times.ndim else laws[asked[0]]
-
-
-class _TransientLaw(JointDistribution):
-    """Remembers how it was made, so that it can be solved again more finely."""
-
-    def __init__(self, model: Model, start: _Start, t: float, joint: Floats, error: float) -> None:
-        self._model, self._start, self._t = model, start, t
-        joint.flags.writeable = False
-        self._first = self._finest = joint, error
-
-    @property
-    def joint(self) -> Floats:
-        return self._first[0]
-
-    @property
-    def error_bound(self) -> float:
-        return self._first[1]
-
-    def _joint_within(self, tol: float) -> Bounded:
-        if self.error_bound <= tol:
-            return self._first
-        if self._finest[1] > tol:
-            joint, inherited = self._start(tol / 2)
-            joint, error = _advance(self._model, joint, [self._t], tol / 2)[0]
-            self._finest = joint, inherited + error
-        return self._finest
-
-    @cached_property
-    def _moments(self) -> tuple[float, float]:
-        joint, error = self._first
-        while True:
-            pmf, n = joint.sum(axis=1), np.arange(len(joint))
-            mean = float(pmf @ n)
-            variance = float(pmf @ (n - mean) ** 2)
-            # A tiny mean or variance may lie wholly in what was dropped.
-            if error <= max(1e-12 * min(mean, variance, 1), _FINEST_TOL):
-                return mean, variance
-            joint, error = self._joint_within(max(min(error, 1e-7) ** 2, _FINEST_TOL))
-
-    def mean(self) -> float:
-        return self._moments[0]
-
-    def var(self) -> float:
-        return self._moments[1]
-
-    def _support(self) -> tuple[float, float]:
-        joint, error = self._start(math.inf)
-        counts = np.flatnonzero(joint.any(axis=1))
-        if self._t == 0:
-            return (0, math.inf) if error else (counts[0], counts[-1])
-        return 0, math.inf if error else counts[-1] + _most_births(self._model, joint.any(axis=0))
-
-    def _pmf(self, n: Ints) -> Floats:
-        return _read(self.joint, n)
-
-    def _logpmf(self, n: Ints) -> Floats:
-        least, greatest = self._support()
-        possible = (n >= least) & (n <= greatest)
-        joint, error = self._first
-        while True:
-            pmf = _read(joint, n)
-            unresolved = possible & (1e-13 * pmf < error)
-            if not unresolved.any() or error <= _FINEST_TOL:
-                break
-            goal = 1e-14 * pmf[unresolved].min() or min(error, 1e-14) ** 2
-            joint, error = self._joint_within(max(goal, _FINEST_TOL))
-        if unresolved.any():
-            warnings.warn(
-                f"the probability of a count of {n[unresolved][0]} is below 1e-237, which a "
-                "time-dependent law cannot resolve: its logarithm is inexact, or -inf",
-                RuntimeWarning,
-                stacklevel=4,
-            )
-        with np.errstate(divide="ignore"):
-            return np.log(pmf)
-
-    def _cdf(self, n: Ints) -> Floats:
-        return _tail_sums(self.joint.sum(axis=1))[0][np.minimum(n, self.cutoff)]
-
-    def _sf(self, n: Ints) -> Floats:
-        return _tail_sums(self.joint.sum(axis=1))[1][np.minimum(n, self.cutoff)]
-
-
-def _read(joint: Floats, n: Ints) -> Floats:
-    pmf = np.minimum(joint.sum(axis=1), 1)  # rounding can take a sure count just past 1
-    return np.append(pmf, 0)[np.minimum(n, len(joint))]
-
-
-def _most_births(model: Model, start: NDArray[np.bool_]) -> float:
-    """The most molecules that the gene can ever make from the states that `start` marks."""
-    states = start
-    for births in range(model.n_states + 1):
-        states = model.D1[reachable(model.switching, states)].any(axis=0)
-        if not states.any():
-            return births
-    return math.inf

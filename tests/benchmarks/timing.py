@@ -41,9 +41,12 @@ def heading(title):
 
 def report(name, ours, our_error, peer, peer_error, target=None):
     """Print one row: both times and errors, and how many times faster ours is."""
-    verdict = "" if target is None else f"{target:.3g}x {'met' if peer >= target * ours else 'MISSED'}"
+    verdict = (
+        "" if target is None else f"{target:.3g}x {'met' if peer >= target * ours else 'MISSED'}"
+    )
+    theirs = "" if peer_error is None else f"{peer_error:.0e}"
     print(
-        f"{name:30}{duration(ours):>10}{our_error:9.0e}{duration(peer):>10}{peer_error:9.0e}"
+        f"{name:30}{duration(ours):>10}{our_error:9.0e}{duration(peer):>10}{theirs:>9}"
         f"{peer / ours:8.1f}x  {verdict}",
         flush=True,
     )

@@ -1,0 +1,116 @@
+"""The law that `transient` and `evolve` return."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mrnakin._advance import advance
+from mrnakin._checks import Floats, Ints
+from mrnakin._doubling import Bounded
+from mrnakin._gth import reachable
+from mrnakin.distribution import JointDistribution, _tail_sums
+from mrnakin.model import Model
+
+Start = Callable[[float], Bounded]  # from a tolerance to a joint law within it
+
+_FINEST_TOL = 1e-250
+
+
+class TransientLaw(JointDistribution):
+    """Remembers how it was made, so that it can be solved again more finely."""
+
+    def __init__(self, model: Model, start: Start, t: float, joint: Floats, error: float) -> None:
+        self._model, self._start, self._t = model, start, t
+        joint.flags.writeable = False
+        self._first = self._finest = joint, error
+
+    @property
+    def joint(self) -> Floats:
+        return self._first[0]
+
+    @property
+    def error_bound(self) -> float:
+        return self._first[1]
+
+    def _joint_within(self, tol: float) -> Bounded:
+        if self.error_bound <= tol:
+            return self._first
+        if self._finest[1] > tol:
+            joint, inherited = self._start(tol / 2)
+            joint, error = advance(self._model, joint, [self._t], tol / 2)[0]
+            self._finest = joint, inherited + error
+        return self._finest
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        joint, error = self._first
+        while True:
+            pmf, n = joint.sum(axis=1), np.arange(len(joint))
+            mean = float(pmf @ n)
+            variance = float(pmf @ (n - mean) ** 2)
+            # A tiny mean or variance may lie wholly in what was dropped.
+            if error <= max(1e-12 * min(mean, variance, 1), _FINEST_TOL):
+                return mean, variance
+            joint, error = self._joint_within(max(min(error, 1e-7) ** 2, _FINEST_TOL))
+
+    def mean(self) -> float:
+        return self._moments[0]
+
+    def var(self) -> float:
+        return self._moments[1]
+
+    def _support(self) -> tuple[float, float]:
+        joint, error = self._start(math.inf)
+        counts = np.flatnonzero(joint.any(axis=1))
+        if self._t == 0:
+            return (0, math.inf) if error else (counts[0], counts[-1])
+        return 0, math.inf if error else counts[-1] + _most_births(self._model, joint.any(axis=0))
+
+    def _pmf(self, n: Ints) -> Floats:
+        return _read(self.joint, n)
+
+    def _logpmf(self, n: Ints) -> Floats:
+        least, greatest = self._support()
+        possible = (n >= least) & (n <= greatest)
+        joint, error = self._first
+        while True:
+            pmf = _read(joint, n)
+            unresolved = possible & (1e-13 * pmf < error)
+            if not unresolved.any() or error <= _FINEST_TOL:
+                break
+            goal = 1e-14 * pmf[unresolved].min() or min(error, 1e-14) ** 2
+            joint, error = self._joint_within(max(goal, _FINEST_TOL))
+        if unresolved.any():
+            warnings.warn(
+                f"the probability of a count of {n[unresolved][0]} is below 1e-237, which a "
+                "time-dependent law cannot resolve: its logarithm is inexact, or -inf",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        with np.errstate(divide="ignore"):
+            return np.log(pmf)
+
+    def _cdf(self, n: Ints) -> Floats:
+        return _tail_sums(self.joint.sum(axis=1))[0][np.minimum(n, self.cutoff)]
+
+    def _sf(self, n: Ints) -> Floats:
+        return _tail_sums(self.joint.sum(axis=1))[1][np.minimum(n, self.cutoff)]
+
+
+def _read(joint: Floats, n: Ints) -> Floats:
+    pmf = np.minimum(joint.sum(axis=1), 1)  # rounding can take a sure count just past 1
+    return np.append(pmf, 0)[np.minimum(n, len(joint))]
+
+
+def _most_births(model: Model, start: Any) -> float:
+    """The most molecules that the gene can ever make from the states that `start` marks."""
+    states = start
+    for births in range(model.n_states + 1):
+        states = model.D1[reachable(model.switching, states)].any(axis=0)
+        if not states.any():
+            return births
+    return math.inf

@@ -1,0 +1,18 @@
+"""Print each speed ratio beside its peer and both errors: ``python -m tests.benchmarks [name]``."""
+
+import importlib
+import platform
+import sys
+
+from threadpoolctl import threadpool_limits
+
+NAMES = ["steady", "telegraph", "moments", "transient", "simulation", "fitting", "scale"]
+
+unknown = set(sys.argv[1:]) - set(NAMES)
+if unknown:
+    sys.exit(f"There is no benchmark {unknown.pop()}; choose from {', '.join(NAMES)}.")
+print(f"Best warm times on one thread; {platform.machine()}, Python {platform.python_version()}.")
+for name in sys.argv[1:] or NAMES:
+    benchmark = importlib.import_module(f"tests.benchmarks.{name}")
+    with threadpool_limits(1):
+        benchmark.run()

@@ -1,0 +1,167 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import mrnakin as mk
+from mrnakin import catalog
+from mrnakin.reference import fsp_transient, simulate
+from tests import oracles
+from tests.oracles import total_variation
+from tests.strategies import models
+
+GENE = mk.telegraph(1, 3, 40)
+
+
+@pytest.mark.parametrize("t", [1e-3, 1, 7.3])
+@pytest.mark.parametrize("panel", "abcd")
+def test_figure_3_matches_expm_multiply(panel, t):
+    model = catalog.figure_3(panel)
+    law = mk.transient(model, t, initial_state=1, initial_count=9)
+    assert total_variation(law.joint, fsp_transient(model, t, 80, 1, 9)) < 1e-12
+    assert law.joint.min() >= 0 and law.error_bound <= 1e-14
+
+
+@given(models(max_states=2, max_mean=2, decades=8), st.sampled_from([1e-9, 0.02, 1, 30, 1e6]))
+def test_stiff_propagators_match_ball_arithmetic(model, t):
+    t /= model.decay
+    exact = oracles.exact_exponential(model, t, 30)
+    if exact.sum(axis=(0, 2)).min() < 1 - 1e-15:
+        pytest.fail("the reference leaks through its cutoff")
+    assert np.abs(mk.propagator(model, t, 29) - exact).sum(axis=(0, 2)).max() < 2e-14
+    assert total_variation(mk.transient(model, t, 0).joint, exact[:, 0]) < 1e-14
+
+
+@pytest.mark.parametrize("t", [0.5, 1e6])
+def test_rates_of_1e8_beside_a_mode_as_slow_as_the_horizon(t):
+    model = mk.Model.from_rates([[0, 1e8, 0], [3e7, 0, 1e-6], [2e-6, 0, 0]], [0, 2, 0.3])
+    exact = oracles.exact_exponential(model, t, 28)[:, 2]
+    assert total_variation(mk.transient(model, t, 2).joint, exact) < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("rate", "t"), [(5, 5e-324), (5, 1e-12), (2000, 0.3), (2000, 1e6), (1e8, 1e-6)]
+)
+def test_one_state_is_poisson(rate, t):
+    law, mean = mk.transient(catalog.constitutive(rate), t), -rate * np.expm1(-t)
+    exact = oracles.poisson_pmf(mean, range(law.cutoff + 50))
+    assert total_variation(law.joint[:, 0], exact) < 1e-13
+    assert_allclose([law.mean(), law.var()], mean, rtol=1e-11, atol=1e-250)
+
+
+@pytest.mark.parametrize(
+    "model", [mk.telegraph(1, 1, 4000), mk.telegraph(1, 1e7, 1e8), catalog.figure_1()]
+)
+def test_long_times_reach_the_steady_state(model):
+    steady = mk.steady_state(model).joint
+    for law in mk.transient(model, [1e3, 1e6], initial_state=0, initial_count=3):
+        assert total_variation(law.joint, steady) < 1e-13
+    assert total_variation(mk.evolve(steady, model, 0.37).joint, steady) < 1e-13
+
+
+@pytest.mark.parametrize("count", [1, 70, 30_000])
+@pytest.mark.parametrize("t", [1e-5, 0.8, 12])
+def test_initial_molecules_decay_binomially(count, t):
+    law = mk.transient(mk.telegraph(1, 1, 0), t, initial_count=count)
+    n = np.arange(count + 1)
+    exact = (
+        stats.binom.pmf(count - n, count, -np.expm1(-t))
+        if t < 1
+        else stats.binom.pmf(n, count, np.exp(-t))
+    )
+    assert total_variation(law.pmf(n), exact) < 1e-12
+    assert law.ppf(1) == count and law.logpmf(count + 1) == -np.inf
+
+
+def test_simulated_cells_follow_the_law():
+    model, start = catalog.figure_3("a"), {"initial_state": 1, "initial_count": 6}
+    cells = simulate(model, 0.8, 20_000, seed=4, **start)
+    n = np.arange(40)
+    gap = (cells[:, None] <= n).mean(axis=0) - mk.transient(model, 0.8, **start).cdf(n)
+    assert np.abs(gap).max() < 1.95 / np.sqrt(len(cells))  # Kolmogorov, at a level of 0.001
+
+
+@given(models(max_states=7, decades=1), st.lists(st.floats(0, 8), min_size=1, max_size=6))
+def test_times_in_any_order_give_what_single_calls_do(model, times):
+    times = [*times, times[0]]
+    for t, law in zip(times, mk.transient(model, times, initial_count=4), strict=True):
+        assert total_variation(law.joint, mk.transient(model, t, initial_count=4).joint) < 5e-14
+        assert law.error_bound <= 1e-14
+
+
+@pytest.mark.parametrize("grid", [np.linspace(0, 5, 400), np.geomspace(1e-9, 1e6, 60)])
+def test_errors_do_not_pile_up_along_a_grid(grid):
+    model = catalog.figure_1()
+    for t, law in list(zip(grid, mk.transient(model, grid, 0), strict=True))[::-19]:
+        assert total_variation(law.joint, mk.transient(model, t, 0).joint) < 1e-13
+
+
+@given(models(max_states=4, decades=1), st.sampled_from([0.1, 1e-4, 1e-9]))
+def test_the_error_bound_is_a_bound(model, tol):
+    start = np.zeros((130, model.n_states))
+    start[5, 0] = 1
+    times = np.array([0.4, 1.1]) / model.decay
+    law = mk.transient(model, times, 0, 5, tol)[1]
+    error = total_variation(law.joint, oracles.uniformised(model, times[1], start))
+    assert error <= law.error_bound + 2e-15 and law.error_bound <= tol
+
+
+def test_a_pulse_is_a_chain_of_steps():
+    induced, blocked = mk.telegraph(9, 1, 40), mk.telegraph(1, 3, 0, decay=2)
+    before = mk.steady_state(GENE)
+    after = mk.evolve(mk.evolve(before, induced, 0.7), blocked, 0.2)
+    exact = np.zeros((140, 2))
+    exact[: before.cutoff + 1] = before.joint
+    exact = oracles.uniformised(blocked, 0.2, oracles.uniformised(induced, 0.7, exact))
+    assert total_variation(after.joint, exact) < 1e-14
+    assert before.error_bound < after.error_bound <= 3e-14
+
+
+def test_log_probabilities_far_in_the_tail():
+    n = [0, 60, 250]
+    exact = list(map(float, oracles.telegraph_logpmf(1, 3, 40, n)))
+    assert_allclose(mk.transient(GENE, 500).logpmf(n), exact, rtol=1e-12)
+    assert_allclose(mk.evolve(mk.steady_state(GENE), GENE, 0.01).logpmf(n), exact, rtol=1e-12)
+    with pytest.warns(RuntimeWarning, match="count of 900 is below 1e-237"):
+        mk.transient(GENE, 1).logpmf(900)
+
+
+def test_time_zero_is_the_start():
+    law = mk.transient(GENE, 0, [0.5, 0.5], 2)
+    assert law.joint.tolist() == [[0, 0], [0, 0], [0.5, 0.5]]
+    assert (law.mean(), law.var(), law.error_bound) == (2, 0, 0)
+    assert law.logpmf([1, 2, 3]).tolist() == [-np.inf, 0, -np.inf]
+    assert mk.propagator(GENE, 0, 1).tolist() == [[[1, 0], [0, 1]], [[0, 0], [0, 0]]]
+    assert mk.transient(GENE, []) == []
+
+
+def test_the_propagator_does_not_depend_on_n_max():
+    assert np.array_equal(mk.propagator(GENE, 2, 3), mk.propagator(GENE, 2, 500)[:4])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: mk.transient(GENE, -1), "t is -1"),
+        (lambda: mk.transient(GENE, [1, np.nan]), r"t\[1\] is nan"),
+        (lambda: mk.transient(GENE, np.inf), "t is inf"),
+        (lambda: mk.transient(GENE, [[1, 2]]), "flat list"),
+        (lambda: mk.transient(GENE, 1, [1, 1]), "sums to 2, not 1"),
+        (lambda: mk.transient(GENE, 1, [1.5, -0.5]), r"initial_state\[1\] is -0.5"),
+        (lambda: mk.transient(GENE, 1, [1, 0, 0]), "give 2 probabilities"),
+        (lambda: mk.transient(GENE, 1, 2), "a state from 0 to 1"),
+        (lambda: mk.transient(GENE, 1, -1), "a state from 0 to 1"),
+        (lambda: mk.transient(GENE, 1, initial_count=1.5), "initial_count is 1.5"),
+        (lambda: mk.transient(GENE, 1, initial_count=10**11), "limit is 2 GiB"),
+        (lambda: mk.transient(catalog.constitutive(1e12), 1), "limit is 2 GiB"),
+        (lambda: mk.propagator(GENE, 1, 10**11), "limit is 2 GiB"),
+        (lambda: mk.propagator(GENE, 1, -1), "n_max is -1"),
+        (lambda: mk.evolve(mk.steady_state(GENE), catalog.figure_2(), 1), "4 gene states"),
+        (lambda: mk.evolve([[0.5, 0.6]], GENE, 1), "law sums to 1.1"),
+    ],
+)
+def test_bad_arguments(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
