@@ -1,4 +1,4 @@
-title: Counting transcripts
+title: mrnakin
 author: The mrnakin developers
 copyright: "2026"
 
@@ -52,7 +52,7 @@ sphinx:
       - sphinx_proof
       - sphinx-mathjax-offline
       - book._ext
-    project: Counting transcripts
+    project: mrnakin
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css]
@@ -91,9 +91,7 @@ sphinx:
         # Without this an unknown macro is set in red, and is not an error.
         packages: {"[-]": [noundefined]}
     autodoc_member_order: bysource
-    autodoc_typehints: description
-    autodoc_typehints_description_target: documented_params
+    autodoc_typehints: none  # numpy's aliases expand to many lines each
     autosummary_generate: false
     napoleon_google_docstring: false
-    napoleon_use_rtype: false
     toc_object_entries: false

@@ -3,9 +3,10 @@
 import importlib
 import inspect
 import pkgutil
+import textwrap
+from types import ModuleType
 
 from docutils import nodes
-from docutils.statemachine import StringList
 from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
@@ -24,45 +25,37 @@ def _look_up(name: str) -> object:
         return _MISSING
 
 
-def _shortest_home(module: str, name: str) -> str:
-    """The outermost package from which a reader can import this name."""
-    target = getattr(importlib.import_module(module), name)
-    parts = module.split(".")
-    for length in range(1, len(parts)):
-        package = importlib.import_module(".".join(parts[:length]))
-        if name in getattr(package, "__all__", ()) and getattr(package, name) is target:
-            return package.__name__
-    return module
-
-
-def _entry(home: str, name: str) -> list[str]:
-    target = getattr(importlib.import_module(home), name)
+def _entry(module: ModuleType, name: str) -> list[str]:
+    target = getattr(module, name)
     if inspect.isclass(target):
-        lines = [f".. autoclass:: {name}", "   :members:", "   :undoc-members:"]
-    elif callable(target):
-        lines = [f".. autofunction:: {name}"]
-    else:
-        lines = [f".. autodata:: {name}"]
-    return [f".. currentmodule:: {home}", "", *lines, ""]
+        return [f".. autoclass:: {name}", "   :members:", "   :undoc-members:", ""]
+    if callable(target):
+        return [f".. autofunction:: {name}", ""]
+    # A constant's comment is where it is assigned, which autodoc does not look up.
+    value = textwrap.shorten(repr(target), 200)
+    return [f".. py:data:: {name}", "", f"   ``{value}``", ""]
 
 
 class Api(SphinxDirective):
-    """Document everything in the ``__all__`` of each module named."""
+    """Document the names given after a module or, if none is, all that are its own."""
 
     required_arguments = 1
-    final_argument_whitespace = True
+    has_content = True
 
     def run(self) -> list[nodes.Node]:
-        lines = []
-        for module in self.arguments[0].split():
-            if module not in self.env.domains["py"].data["modules"]:
-                lines += [f".. py:module:: {module}", ""]
-            for name in importlib.import_module(module).__all__:
-                if not inspect.ismodule(getattr(importlib.import_module(module), name)):
-                    lines += _entry(_shortest_home(module, name), name)
-        holder = nodes.Element()
-        self.state.nested_parse(StringList(lines, source=self.arguments[0]), 0, holder)
-        return holder.children
+        module = importlib.import_module(self.arguments[0])
+        names = " ".join(self.content).split()
+        lines = [f".. {'currentmodule' if names else 'automodule'}:: {module.__name__}", ""]
+        if not names:
+            top = importlib.import_module(PACKAGE)
+            names = [name for name in module.__all__ if name not in top.__all__]
+        if len(names) > 2:
+            rows = [f"   {name}" for name in names if callable(getattr(module, name))]
+            lines += [".. autosummary::", "   :nosignatures:", "", *rows, ""]
+        for name in names:
+            lines += _entry(module, name)
+        # autodoc writes reStructuredText, which a Markdown page can only hold in eval-rst.
+        return self.parse_text_to_nodes("\n".join(["````{eval-rst}", *lines, "````"]))
 
 
 def _resolve_alias(

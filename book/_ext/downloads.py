@@ -86,8 +86,8 @@ def plain_notebook(article: Tag, executed: NotebookNode, bibliography: Tag) -> N
         add(new_markdown_cell("## References\n\n" + "\n".join(references)))
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"
-    kept = {key: executed.metadata[key] for key in ("kernelspec", "language_info")}
-    return new_notebook(cells=cells, metadata=kept)
+    metadata = {"kernelspec": executed.metadata.kernelspec, "language_info": {"name": "python"}}
+    return new_notebook(cells=cells, metadata=metadata)
 
 
 def _is_cell(node: nodes.Node) -> bool:

@@ -95,6 +95,7 @@ def _document(site: Path, members: list[Page]) -> str:
     config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
     chapters = {page: _chapter(site, page) for page in members}
+    question = chapters[members[0]].select("h1")[0].decode_contents()
     mathjax = config["sphinx"]["config"]["mathjax3_config"] | {
         "options": {"processHtmlClass": "math", "enableMenu": False, "enableAssistiveMml": False},
         "chtml": {"matchFontHeight": False},
@@ -105,7 +106,8 @@ def _document(site: Path, members: list[Page]) -> str:
 <style>{"".join(_running_head(*chapter) for chapter in chapters.items())}</style>
 <script>MathJax = {json.dumps(mathjax)}</script>
 <script defer src="_static/mathjax/tex-chtml.js"></script>
-<header><p class="title">{escape(config["title"])}</p><p>{escape(citation["abstract"])}</p>
+<header><p class="title">{escape(config["title"])}</p><p class="subtitle">{question}</p>
+<p>{escape(citation["abstract"])}</p>
 <p>{escape(config["author"])}<br>Version {citation["version"]}</p></header>
 {_contents(chapters)}{"".join(map(str, chapters.values()))}</html>"""
 

@@ -38,7 +38,7 @@ class _Converter(MarkdownConverter):
             return _display_formula(el)
         text = text.strip()
         if has_class(el, "proof") and not el.select_one(":scope > .admonition-title"):
-            text = re.sub(r"^Proof\.", "*Proof.*", text) + "\n\n∎"
+            text += "\n\n∎"
         return f"\n\n{text}\n\n"
 
     def convert_p(self, el: Tag, text: str, parent_tags: set[str]) -> str:

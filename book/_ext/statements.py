@@ -1,4 +1,4 @@
-"""Make theorems searchable by name, and keep their anchors unique."""
+"""Set mathematics well: theorems searchable by name, unique anchors, tidy line breaks."""
 
 import re
 from typing import Any
@@ -10,6 +10,27 @@ from sphinx.transforms import SphinxTransform
 from sphinx.util.typing import ExtensionMetadata
 
 
+def _stress_first_word(proof: nodes.Element) -> None:
+    text = next(proof.findall(nodes.Text))
+    rest = nodes.Text(text.removeprefix("Proof."))
+    text.parent.replace(text, [nodes.emphasis(text="Proof."), rest])
+
+
+def _bind_punctuation(app: Sphinx, doctree: nodes.document, name: str) -> None:
+    """Browsers would otherwise start a line with the full stop that follows a formula."""
+    for formula in list(doctree.findall(nodes.math)):
+        parent = formula.parent
+        place = parent.index(formula)
+        after = parent.children[place + 1 : place + 2]
+        if after and isinstance(after[0], nodes.Text):
+            text = after[0].astext()
+            rest = text.lstrip(".,;:?)")
+            if rest != text:
+                marks = nodes.Text(text.removesuffix(rest))
+                bound = nodes.inline("", "", formula, marks, classes=["unbroken"])
+                parent[place : place + 2] = [bound, nodes.Text(rest)]
+
+
 class TidyStatements(SphinxTransform):
     default_priority = 500
 
@@ -18,6 +39,7 @@ class TidyStatements(SphinxTransform):
             # sphinx-proof gives one anchor to all proofs, and one to all statements' bodies.
             if node["ids"] == ["proof"] and "proof" in node["classes"]:
                 node["ids"] = []
+                _stress_first_word(node)
             elif node["ids"] == ["proof-content"]:
                 node.parent.replace(node, nodes.container("", *node.children))
             elif "realtype" in node:
@@ -44,4 +66,5 @@ class TidyStatements(SphinxTransform):
 
 def setup(app: Sphinx) -> ExtensionMetadata:
     app.add_transform(TidyStatements)
+    app.connect("doctree-resolved", _bind_punctuation)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
