@@ -89,6 +89,16 @@ def test_a_bursty_gene_fixes_its_bursts_but_not_its_rate():
         assert truth / 2 < low < truth < high < 2 * truth
 
 
+@pytest.mark.parametrize("family", ["negative_binomial", "telegraph", "leaky", "refractory"])
+def test_the_notes_name_the_estimates_whose_intervals_are_open(family):
+    for seed in range(6):
+        result = mk.fit(simulate(mk.telegraph(1, 2, 12), 15 * 2**seed, seed), family)
+        note = next((note for note in result.notes if "do not fix" in note), "")
+        for name, value in result.params.items():
+            low, high = result.interval(name)
+            assert (name in note) == (0 < value < INF and (low == 0 or high == INF))
+
+
 def test_a_slow_gene_has_only_upper_bounds_on_its_switching():
     result = mk.fit([0] * 30 + [48, 50, 52, 55, 45] * 2)
     for name in ("k_on", "k_off", "burst_frequency"):

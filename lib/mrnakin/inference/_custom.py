@@ -88,7 +88,7 @@ class CustomFamily:
                 "`bounds` says otherwise"
             )
         for _ in range(5):
-            walks = [_CustomProfile(surface, point, loglik, axis) for axis in free]
+            walks = [_CustomProfile(surface, point, loglik, axis) for axis in range(free.size)]
             flat = [[walk.is_flat_towards(side) for side in (-1, 1)] for walk in walks]
             highest, summit = max((walk.highest() for walk in walks), key=lambda found: found[0])
             if highest < loglik + _FLAT:
@@ -194,7 +194,7 @@ class _CustomProfile:
         if position not in self._summits:
             return False
         point = self._summits[position][1]
-        walled = any(self._surface.is_walled(point, axis) for axis in self._free)
+        walled = any(self._surface.is_walled(point, axis) for axis in self._free.tolist())
         return walled and "far larger" in self._surface.last_refusal
 
     def _follow(self, target: float, give_up: float) -> float:

@@ -39,7 +39,8 @@ class Profile(Protocol):
 class Family(Protocol):
     """A set of models to search."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def estimate(self, sample: Sample) -> Estimate: ...
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from mrnakin.inference._observation import Observed
 
 INF = math.inf
 Values = tuple[float, ...]
+Summits = dict[str, tuple[float, np.ndarray]]  # each face's best log-likelihood, and its point
 
 
 class Face(NamedTuple):
@@ -55,9 +56,9 @@ FACES = {
 _RELEASED = {(K_OFF, INF): 4.0, (K_OFF, -INF): -4.0, (LEAK, -INF): -5.0, (RATIO, INF): 2.0}
 
 
-def grid(groups: dict[int, Sequence[float]], scans: dict[int, Sequence[float]]) -> np.ndarray:
+def grid(groups: Mapping[int, Sequence[float]], scans: Mapping[int, Sequence[float]]) -> np.ndarray:
     """Starting points [group, candidate], from the values that each coordinate takes."""
-    axes = groups | scans
+    axes = {**groups, **scans}
     points = np.zeros((math.prod(map(len, axes.values())), 6))
     points[:, list(axes)] = list(itertools.product(*axes.values()))
     return points.reshape(math.prod(map(len, groups.values())), -1, 6)
@@ -70,10 +71,10 @@ def _starts(name: str) -> tuple[np.ndarray, np.ndarray]:
     return starts, np.flatnonzero(np.isfinite(starts[0, 0, : RATIO + 1]))
 
 
-def best_face(seen: Observed, mean: float, names: Sequence[str]) -> tuple[str, float, np.ndarray]:
-    """The winning face among `names` (simplest first), its log-likelihood and its point."""
+def best_face(seen: Observed, mean: float, names: Sequence[str]) -> tuple[str, Summits]:
+    """The winning face among `names` (simplest first), and the summit of each."""
     surface = Surface(seen, PLAIN)
-    summits: dict[str, tuple[float, np.ndarray]] = {}
+    summits: Summits = {}
     winner = names[0]
     for name in names:
         starts, free = _starts(name)
@@ -92,7 +93,7 @@ def best_face(seen: Observed, mean: float, names: Sequence[str]) -> tuple[str, f
                 summits[name] = found
         if summits[name][0] > summits[winner][0] + resolution(seen):
             winner = name
-    return winner, *summits[winner]
+    return winner, summits
 
 
 def resolution(seen: Observed) -> float:

@@ -13,12 +13,14 @@ from mrnakin.inference._charts import HELD, K_OFF, LEAK, MEAN, ODDS, RATIO, SPRE
 from mrnakin.inference._estimate import Estimate
 from mrnakin.inference._faces import FACES, INF, Face, best_face, grid
 from mrnakin.inference._likelihood import FAST
-from mrnakin.inference._limits import describe, quantities
+from mrnakin.inference._limits import describe, quantities, unbounded
 from mrnakin.inference._newton import compiled_search
 from mrnakin.inference._observation import Observed, observe
 from mrnakin.inference._sample import Sample
 from mrnakin.inference._size import check_size
 from mrnakin.model import Model
+
+_HALF_CHI_SQUARED = 1.920729  # the drop in log-likelihood at the ends of a 95% interval
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,14 @@ class NamedFamily:
         return observe(sample, with_weights=not closed_form)
 
     def estimate(self, sample: Sample) -> Estimate:
+        rivals = []
         if sample.counts[-1] == 0:
             face, loglik, point = "silent", 0.0, np.array([-INF, -INF, INF, -INF, INF, 0.0])
         else:
             seen = self.observe(sample)
-            face, loglik, point = best_face(seen, sample.mean, self.faces)
+            face, summits = best_face(seen, sample.mean, self.faces)
+            loglik, point = summits[face]
+            rivals = [name for name in summits if loglik - summits[name][0] < _HALF_CHI_SQUARED]
             refractory = self.name == "refractory"
             may_be_walled = refractory or (seen.thinned and "k_off" in self.params)
             if may_be_walled and _is_walled(charts.Surface(seen, charts.PLAIN), point, refractory):
@@ -56,6 +61,7 @@ class NamedFamily:
         params = {name: values[name] for name in self.params}
         derived = {name: values[name] for name in self.derived}
         status, notes = ("ok", ()) if face == self.faces[-1] else describe(face, params)
+        notes += unbounded(rivals, params)
         return Estimate(loglik, params, derived, status, notes, point)
 
     def model(self, estimate: Estimate) -> Model:

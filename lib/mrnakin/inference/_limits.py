@@ -40,6 +40,17 @@ _MEANINGS = {
     ),
 }
 
+# The parameters that are 0 or infinite somewhere on each face.
+_SENT_AWAY = {
+    "poisson": "k_ready k_on k_off rate leak burst_size burst_frequency",
+    "negative binomial": "k_ready k_off rate leak",
+    "zero-inflated poisson": "k_ready k_on k_off leak",
+    "telegraph": "k_ready leak",
+    "bursts on a leak": "k_off rate",
+    "two poissons": "k_on k_off",
+    "refractory bursts": "k_off rate",
+}
+
 
 def quantities(
     face: str, mean: float, a: float, b: float, leak: float, ratio: float
@@ -71,6 +82,20 @@ def describe(face: str, params: dict[str, float]) -> tuple[str, tuple[str, ...]]
     status, meaning = _MEANINGS[face]
     ends = {name: value for name, value in params.items() if value in (0, INF)}
     return status, (f"{meaning}. {not_estimates(ends)}",)
+
+
+def unbounded(rivals: list[str], params: dict[str, float]) -> tuple[str, ...]:
+    """A note on the finite estimates that limits fitting nearly as well leave open."""
+    if "k_off" not in params and "rate" in params:  # the Poisson family has no such limit
+        return ()
+    sent_away = {name for face in rivals for name in _SENT_AWAY.get(face, "").split()}
+    names = [name for name, value in params.items() if name in sent_away and 0 < value < INF]
+    if not names:
+        return ()
+    return (
+        f"The data do not fix {', '.join(names)}: a limit of the family fits nearly as well, so "
+        "the 95% interval is open on at least one side.",
+    )
 
 
 def not_estimates(ends: dict[str, float]) -> str:

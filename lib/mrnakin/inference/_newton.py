@@ -76,7 +76,7 @@ def _climb(surface: Any, x: np.ndarray, height: float, free: np.ndarray, rival: 
             promise += rise * length
             for i in range(size):
                 step[i] += length * axes[i, k]
-        if promise < _SMALLEST_GAIN:
+        if promise < 1e-13:
             break
         gain = _line_search(surface, x, height, free, step, promise) - height
         height += gain

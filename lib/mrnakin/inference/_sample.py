@@ -108,7 +108,7 @@ def _floats(values: Any, name: str) -> np.ndarray:
         if hasattr(values, "isna"):  # pandas, whose NA does not convert by itself
             return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold numbers, one per cell: {error}") from None
