@@ -218,6 +218,7 @@ def test_a_bad_option_is_named(read, options):
         ("cell,a,type\nx,1,T\ny,2,B\n", r"\['type'\] describe the rows", (2, 1)),
         (",Unnamed: 0,a\n0,0,5\n1,1,6\n", "Unnamed: 0.*left out", (2, 1)),
         ("cell,a\nx,1\ny,2\nTotal,3\n", "line 4, 'Total', is a summary", (2, 1)),
+        ("id,b\n1,2\n1,3\n", "'id' was taken to name the rows", (2, 1)),
         ("a,b,Total\n1,2,3\n", "'Total'.*left out", (1, 2)),
         ("a,b\n1,2\n3,4\n5,6\n9,12\n", "line 5 is the sum", (4, 2)),
         ("k,a\n" + "".join(f"{i},3\n" for i in range(1, 9)), "like a row number", (8, 2)),

@@ -137,6 +137,15 @@ def test_a_huge_sparse_matrix_is_refused_whole_but_gives_single_genes(tmp_path):
     assert len(gene) == 30_000 and gene.sum() == gene.iloc[-1] == 4
 
 
+def test_a_matrix_that_does_not_match_its_names(tmp_path):
+    path = tmp_path / "counts.h5ad"
+    annotated(TABLE).write_h5ad(path)
+    with h5py.File(path, "a") as file:
+        file["layers/wide"] = np.ones((2, 5))
+    with pytest.raises(ValueError, match="names for 2 cells and 3 genes"):
+        read_counts(path, layer="wide")
+
+
 def test_other_and_damaged_hdf5_files(tmp_path):
     path = tmp_path / "counts.h5"
     with h5py.File(path, "w") as file:

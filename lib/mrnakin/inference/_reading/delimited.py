@@ -43,10 +43,11 @@ def read_delimited(path: Path, encoding: str | None) -> Grid:
     separator = _find_separator([line for _, line in lines[-20:]])
     if separator != " " and lines:
         check_shape(len(lines), lines[-1][1].count(separator) + 1)
-    return build_grid(
-        ((number, _split(line, separator)) for number, line in _join_wrapped(lines)),
-        {number: _split(line[:MAX_SIDE], separator) for number, line in comments},
-    )
+    rows = ((number, _split(line, separator)) for number, line in _join_wrapped(lines))
+    # Only a comment above the table can be its header.
+    above = [(number, line) for number, line in comments if lines and number < lines[0][0]]
+    fields = {number: _split(line, separator) for number, line in above[-100:]}
+    return build_grid(rows, {number: fields.get(number, []) for number, _ in comments})
 
 
 def _unpack(path: Path) -> bytes:

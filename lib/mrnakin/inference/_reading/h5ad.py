@@ -40,6 +40,11 @@ def _read(file: Any, request: Request) -> pd.DataFrame:
     check_shape(*(shape if request.genes is None else (max(shape), 1)), _FEWER_GENES)
 
     cells, genes = _index(file["obs"]), _index(variables)
+    if shape != (len(cells), len(genes)):
+        raise ValueError(
+            f"the AnnData file is damaged: matrix {layer!r} has shape {shape}, but there are "
+            f"names for {len(cells)} cells and {len(genes)} genes; save it again"
+        )
     # The format itself puts cells in rows, so "auto" has nothing to decide.
     transposed = request.genes_in_rows != "auto" and names.genes_are_rows(cells, genes, "", request)
     if transposed:

@@ -115,6 +115,15 @@ def _label_column(
     first, kinds = columns[0], grid.kinds[start:]
     words, numbers = (kinds == TEXT).sum(axis=0), (kinds >= COUNT).sum(axis=0)
     if names.heads_names(headings[first]) or words[first] > numbers[first]:
+        if (
+            headings[first]
+            and not words[first]
+            and len(set(grid.codes[start:, first])) < len(kinds)
+        ):
+            request.notes.append(
+                f"{headings[first]!r} was taken to name the rows, but its numbers repeat; pass "
+                "row_names=False if they are counts, or row_names=True to confirm the names"
+            )
         return first
     if request.genes_in_rows is True and words[first]:
         return first
@@ -192,7 +201,7 @@ def _review_rows(
         )
     if width == 1:
         lines = np.arange(grid.lines[rows[0]], grid.lines[rows[-1]])
-        empty = np.setdiff1d(lines, [*grid.lines, *grid.comments])
+        empty = lines[~np.isin(lines, grid.lines) & ~np.isin(lines, list(grid.comments))]
         if len(empty):
             request.notes.append(
                 f"{len(empty)} empty line(s) among the counts, from line {empty[0]}, were left "
