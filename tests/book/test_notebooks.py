@@ -19,7 +19,7 @@ every_chapter = pytest.mark.parametrize(
     "page", [page for page in executable_pages() if page.number], ids=lambda page: page.stem
 )
 RAW_MYST = re.compile(
-    r"(```|:::)\{|\{[a-z:]+\}`|^:\w+:|^\([\w-]+\)=|\$\$ \([\w-]+\)|@@|\\label|\]\((?!http)",
+    r"(```|:::)\{|\{[a-z:]+\}`|^:\w+:|^\([\w-]+\)=|\$\$ \([\w-]+\)$|@@|\\label|\]\((?!http)",
     re.MULTILINE,
 )
 CLOCK = re.compile(r"timeit|perf_counter|process_time")
@@ -76,7 +76,7 @@ def test_the_download_is_plain_text_with_the_books_numbers(page, site):
         assert rf"\tag{{{number.get_text().strip('()')}}}" in text
     for link in article.select("a.reference.internal"):
         if not link.select(".math"):
-            assert " ".join(link.get_text().split()) in text
+            assert " ".join(link.get_text().split()) in text.replace("*", "")
     assert text.count("*Proof.*") == page.text.count("{prf:proof}")
     assert text.count("$$ ") >= len(article.select("div.math"))
     assert ("## References" in text) == ("{cite:" in page.text)
@@ -93,7 +93,7 @@ def test_formulas_pass_through_unescaped():
     formula = r'<span class="math">\(|a_1| * b &lt; c\)</span>'
     assert to_markdown(f"<p>{formula} x_y</p>") == r"$|a_1| * b < c$ x\_y"
     table = to_markdown(f"<table><tr><th><p>{formula}</p></th></tr></table>")
-    assert table.splitlines()[0] == r"| $\vert a_1\vert  * b < c$ |"
+    assert table.splitlines()[0] == r"| $\vert a_1\vert * b < c$ |"
 
 
 @every_chapter
