@@ -119,6 +119,18 @@ def test_a_pulse_is_a_chain_of_steps():
     assert before.error_bound < after.error_bound <= 3e-14
 
 
+def test_a_mixture_evolves_cell_by_cell():
+    laws, weights = [mk.steady_state(GENE), mk.transient(GENE, 0.1, 1, 30)], [0.3, 0.7]
+    blocked, n = mk.telegraph(1, 3, 2), np.arange(100)
+    expected = mk.mixture([mk.evolve(law, blocked, 0.5) for law in laws], weights).pmf(n)
+    assert_allclose(mk.evolve(mk.mixture(laws, weights), blocked, 0.5).pmf(n), expected, 0, 1e-14)
+    with pytest.raises(ValueError, match="different numbers of states"):
+        mk.evolve(mk.mixture([laws[0], mk.steady_state(catalog.figure_2())]), GENE, 1)
+    sampled = mk.mix_over(lambda r: mk.telegraph(1, 3, r), stats.uniform(1, 9), samples=30, seed=0)
+    with pytest.raises(ValueError, match="would hide"):
+        mk.evolve(sampled, GENE, 1)
+
+
 def test_log_probabilities_far_in_the_tail():
     n = [0, 60, 250]
     exact = list(map(float, oracles.telegraph_logpmf(1, 3, 40, n)))

@@ -84,6 +84,23 @@ class Mixture(Distribution):
         least, greatest = zip(*(law._support() for law in self._laws), strict=True)
         return min(least), max(greatest)
 
+    def _joint_within(self, tol: float) -> tuple[Floats, float]:
+        if self.mixing_error:
+            raise ValueError(
+                "law carries an error of quadrature or sampling, which evolving it would hide; "
+                "give mix_over a function that builds each cell's law and evolves it"
+            )
+        joints, errors = zip(*(law._joint_within(tol) for law in self._laws), strict=True)
+        if len({joint.shape[1] for joint in joints}) > 1:
+            raise ValueError(
+                "law mixes genes with different numbers of states; evolve each under its own "
+                "model, and mix the results"
+            )
+        total = np.zeros((max(map(len, joints)), joints[0].shape[1]))
+        for weight, joint in zip(self._weights, joints, strict=True):
+            total[: len(joint)] += weight * joint
+        return total, float(self._weights @ errors)
+
     def _average(self, method: str, n: Ints) -> Floats:
         total, mass = np.zeros(len(n)), 0.0
         for weight, law in zip(self._weights, self._laws, strict=True):

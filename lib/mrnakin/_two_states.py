@@ -40,8 +40,13 @@ def solve(
     unit = time_unit(decay)
     silent_01, silent_10, births = _as_pair(rates, closed, unit)
     out_0, out_1, decay = births[0] + births[1], births[2] + births[3], decay * unit
-    # Row n holds (n + 1) δ X[n] on the way up, and the law on the way down.
-    table, most_levels = np.empty((2048, 4)), most_floats // 8
+    # Row n holds (n + 1) δ X[n] on the way up, and the law on the way down. Fresh memory costs
+    # more than the arithmetic, so start with about the rows needed: by Λ, or by the mean if bursty.
+    top, on, off = max(out_0, out_1) / decay, silent_01 + births[1], silent_10 + births[2]
+    mean = (off * out_0 + on * out_1) / (on + off) / decay
+    guess = min(top + math.sqrt(-2 * log_tol * top), 8 * mean) if mean > 100 else 0.0
+    most_levels = most_floats // 8
+    table = np.empty((int(min(1024 + guess, most_levels)), 4))
 
     level = power = 0
     forth, back, below_0, below_1, unit_mass = silent_01, silent_10, 1.0, 1.0, 1.0
@@ -89,6 +94,7 @@ def solve(
             below_0, below_1, unit_mass = below_0 * factor, below_1 * factor, unit_mass * factor
             goal = math.exp(log_goal + power * LOG_TWO)
 
+    snug = len(closed) == 2 and 2 * level > len(table)
     table, power, top_power = table[: level + 1], 0, 0
     p_0, p_1 = top_0, top_1
     while True:
@@ -107,9 +113,9 @@ def solve(
             p_0 * at(table, 4 * level) + p_1 * at(table, 4 * level + 2),
             p_0 * at(table, 4 * level + 1) + p_1 * at(table, 4 * level + 3),
         )
-    # A law keeps its table, so it gets one with no spare rows, and no column for a partner.
-    result = np.empty((len(table), len(closed) + 2))
-    for n in range(len(table)):
+    # A law keeps its table, so it gets one with few spare rows, and no column for a partner.
+    result = table if snug else np.empty((len(table), len(closed) + 2))
+    for n in range(0 if snug else len(table)):
         if len(closed) == 2:
             store(result, 4 * n, load(table, 4 * n))
         else:

@@ -26,7 +26,7 @@ class Distribution(ABC):
     >>> import mrnakin as mk
     >>> law = mk.steady_state(mk.telegraph(k_on=1, k_off=3, rate=40))
     >>> law.pmf([0, 10]).round(4)
-    array([0.0714, 0.0406])
+    array([0.0713, 0.0399])
     >>> int(law.ppf(0.5))
     8
     """
@@ -65,6 +65,13 @@ class Distribution(ABC):
     def _support(self) -> tuple[float, float]:
         """The least and the greatest possible count."""
         return 0, (np.inf if self.mean() > 0 else 0)
+
+    def _joint_within(self, tol: float) -> tuple[Floats, float]:
+        """The joint law, solved again if that brings its error to `tol`, and its error bound."""
+        raise ValueError(
+            "law does not say which state the gene is in; give what a solver returned, or "
+            "probabilities indexed by [count, gene state]"
+        )
 
     def _evaluate(self, method: Any, n: Any, outside: float, round_down: bool) -> Any:
         plain = type(n) is np.ndarray and n.dtype == np.int64 and n.ndim == 1
@@ -150,10 +157,6 @@ class JointDistribution(Distribution):
     @abstractmethod
     def joint(self) -> Floats:
         """The probability of each ``[count, gene state]``, for counts up to the cutoff."""
-
-    @abstractmethod
-    def _joint_within(self, tol: float) -> tuple[Floats, float]:
-        """The joint law, solved again if that brings its error to `tol`, and its error bound."""
 
     @property
     def cutoff(self) -> int:

@@ -96,8 +96,9 @@ def evolve(
 
     Parameters
     ----------
-    law : JointDistribution or array_like
-        What a solver returned, or probabilities indexed by ``[count, gene state]``.
+    law : Distribution or array_like
+        What a solver returned, a :func:`mixture` of such laws, or probabilities indexed by
+        ``[count, gene state]``.
     model : Model
         The rates from now on.
     t : float or sequence of float
@@ -115,13 +116,10 @@ def evolve(
     5.0
     """
     _require_model(model)
-    if isinstance(law, JointDistribution):
-        joint, start = law.joint, law._joint_within
-    elif isinstance(law, Distribution):
-        raise ValueError(
-            "law does not say which state the gene is in; evolve each law of a mixture and mix "
-            "the results, or pass probabilities indexed by [count, gene state]"
-        )
+    start: Start
+    if isinstance(law, Distribution):
+        start = law._joint_within
+        joint, _ = start(math.inf)
     else:
         joint = _checks.probabilities("law", law)
         start = partial(_exactly, joint)

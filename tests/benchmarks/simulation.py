@@ -1,4 +1,4 @@
-"""The steady state against 100,000 cells from GillesPy2's C++ solver."""
+"""The steady state against 100,000 cells from GillesPy2's C++ solver, built with -O3."""
 
 import shutil
 import time

@@ -7,30 +7,42 @@ import numpy as np
 from scipy.linalg.lapack import dgbsv
 
 import mrnakin as mk
-from mrnakin.reference import fsp_steady_state, truncated_generator
+from mrnakin.reference import fsp_steady_state
 from tests.benchmarks.timing import best_times, heading, report
 from tests.oracles import total_variation
 
 
 def banded_system(model, cutoff, pin):
-    """The balance equations in LAPACK's storage, with one unknown pinned.
+    """The balance equations in LAPACK's storage, with the unknown `pin` fixed at 1.
 
     Counts run downwards, which puts the narrower band below the diagonal, where it costs most.
     """
-    matrix = truncated_generator(model, cutoff).T.toarray()
-    matrix[pin] = 0
-    matrix[pin, pin] = 1
-    right = (np.arange(len(matrix)) == pin).astype(float)[::-1].copy()
-    rows, columns = np.nonzero(matrix := matrix[::-1, ::-1])
-    below, above = (rows - columns).max(), (columns - rows).max()
-    band = np.zeros((2 * below + above + 1, len(matrix)), order="F")
-    band[below + above + rows - columns, columns] = matrix[rows, columns]
-    return int(below), int(above), band, right
+    size = model.n_states
+    i, j = np.nonzero(model.D1)
+    above = size + max((i - j).max(), 0)
+    middle, states = size + above, np.arange(size)
+    within = middle + states - states[:, None]
+    level = np.zeros((size, middle + size + 1))
+    level[states[:, None], within] = model.D0
+    level[i, middle + j - i - size] = model.D1[i, j]
+    band = np.tile(level, (cutoff + 1, 1, 1))
+    deaths = model.decay * np.arange(cutoff, -1, -1)[:, None]
+    band[:, :, middle] -= deaths
+    band[:, :, -1] = deaths
+    band[0, states[:, None], within] += model.D1
+    right = np.zeros((cutoff + 1, size))
+    right[cutoff - pin[0], pin[1]] = -1
+    band[cutoff - pin[0], pin[1], middle] -= 1
+    return size, above, band.reshape(right.size, -1).T, right.ravel()
 
 
-def banded_solve(system, n_states):
-    solution = dgbsv(*system)[2]
-    return (solution / solution.sum())[::-1].reshape(-1, n_states)
+def banded_solve(system, overwrite=False):
+    solution = dgbsv(*system, overwrite_ab=overwrite)[2]
+    return (solution / solution.sum()).reshape(-1, system[0])[::-1]
+
+
+def banded_fill_and_solve(model, cutoff, pin):
+    return banded_solve(banded_system(model, cutoff, pin), overwrite=True)
 
 
 def our_joint(model):
@@ -43,15 +55,20 @@ def figure_3():
         model = mk.catalog.figure_3(panel)
         joint = our_joint(model)
         cutoff, exact = len(joint) - 1, mk.series_pmf(model, np.arange(2 * len(joint)))
-        system = banded_system(model, cutoff, joint.argmax())
+        pin = np.unravel_index(joint.argmax(), joint.shape)
         calls = [
             partial(our_joint, model),
             partial(fsp_steady_state, model, cutoff),
-            partial(banded_solve, system, model.n_states),
+            partial(banded_fill_and_solve, model, cutoff, pin),
+            partial(banded_solve, banded_system(model, cutoff, pin)),
         ]
         errors = [total_variation(call().sum(axis=1), exact) for call in calls]
         cases.append((f"Figure 3{panel}, N = {model.n_states}", best_times(*calls), errors))
-    for peer, title, target in ((1, "scipy's sparse build and solve", 40), (2, "dgbsv alone", 4)):
+    for peer, title, target in (
+        (1, "scipy's sparse build and solve", 40),
+        (2, "a banded fill and LAPACK solve", 4),
+        (3, "that banded solve alone", 4),
+    ):
         heading(f"Steady state against {title} (error: total variation)")
         for name, times, errors in cases:
             report(name, times[0], errors[0], times[peer], errors[peer], target)
