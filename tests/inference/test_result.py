@@ -107,6 +107,15 @@ def test_a_slow_gene_has_only_upper_bounds_on_its_switching():
     assert result.interval("burst_size")[1] == INF
 
 
+@pytest.mark.parametrize("family", ["telegraph", "leaky", "refractory"])
+def test_a_sharp_peak_is_not_lost_from_the_profiles(family):
+    result = mk.fit([0] * 99 + [600], family)
+    for name, value in (result.params | result.derived).items():
+        low, high = result.interval(name)
+        assert low <= value <= high
+    assert result.interval("rate")[0] == pytest.approx(600 - 1.96 * 600**0.5, abs=3)
+
+
 def test_poisson_counts_fix_no_switching_rate():
     result = mk.fit([4, 5, 5, 6] * 9)
     assert result.interval("k_on") == result.interval("k_off") == (0, INF)

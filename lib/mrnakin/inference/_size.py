@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from mrnakin.inference._sample import Sample
 
-_LARGEST = 100_000
 _LARGEST_CONVOLVED = 3_000
 
 
-def check_size(sample: Sample, *, leaky: bool = False, limit: int = _LARGEST) -> None:
+def check_size(sample: Sample, limit: int, *, leaky: bool = False) -> None:
     """Raise ValueError if the law would have to be computed at too many levels."""
     best = sample.capture.max()
     thinned = sample.capture.min() < best

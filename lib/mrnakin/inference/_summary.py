@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mrnakin.inference.result import FitResult
 
+_CELL = 'style="text-align: left; padding: 0.2em 0.8em; white-space: nowrap"'
 _UNITS = "Rates are per mRNA lifetime, for one allele, before capture."
 
 
@@ -23,18 +24,19 @@ def as_text(result: FitResult, level: float) -> str:
 
 def as_html(result: FitResult, level: float) -> str:
     head, *body = _rows(result, level)
-    head = (head[0] or "quantity", *head[1:3], head[3] or "remark")
-    header = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in head)
+    columns = 4 if any(row[3] for row in body) else 3
+    head = ("quantity", *head[1:3], "remark")
+    header = "".join(f'<th scope="col" {_CELL}>{escape(cell)}</th>' for cell in head[:columns])
     lines = "".join(
-        f'<tr><th scope="row">{escape(name)}</th>'
-        + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        f'<tr><th scope="row" {_CELL}>{escape(row[0])}</th>'
+        + "".join(f"<td {_CELL}>{escape(cell)}</td>" for cell in row[1:columns])
         + "</tr>"
-        for name, *cells in body
+        for row in body
     )
     notes = "".join(f"<p>{escape(note)}</p>" for note in _notes(result))
     return (
         f'<div style="overflow-x: auto"><p>{escape(_title(result))}</p><table class="dataframe">'
-        f"<thead><tr>{header}</tr></thead><tbody>{lines}</tbody></table>{notes}</div>"
+        f"<thead><tr>{header}</tr></thead><tbody>{lines}</tbody></table><br>{notes}</div>"
     )
 
 

@@ -70,8 +70,9 @@ def fit(
     ------
     ValueError
         If a count is negative or fractional, if no cell has one, or if one is too large to fit
-        in reasonable time: above 100,000 for the switching families, 10,000 for your own
-        function, and 3,000 when a leak or several alleles meet each other or per-cell capture.
+        in reasonable time: above 100,000 for one telegraph allele, 20,000 for the other switching
+        families or two alleles, 10,000 for your own function, and 3,000 for three alleles or
+        more, or for any two of a leak, two alleles and capture per cell.
 
     Examples
     --------
