@@ -12,7 +12,10 @@ def _midpoints(balls, bits=55):
 def telegraph_logpmf(k_on, k_off, rate, counts, decay=1.0):
     """Kummer's closed form, in ball arithmetic; returns the balls."""
 
-    def ball(n, bits=256):
+    # Given fewer bits than its series cancels, flint turns to slow quadrature.
+    enough = 256 + min(int(2 * rate / decay), 4000)
+
+    def ball(n, bits=enough):
         with ctx.workprec(bits):
             a, b, x = (arb(value) / arb(decay) for value in (k_on, k_off, rate))
             factor = x**n / arb.fac_ui(n) * a.rising(n) / (a + b).rising(n)

@@ -19,9 +19,10 @@ def use_style() -> None:
 
     Examples
     --------
+    >>> import mrnakin as mk
     >>> import matplotlib
     >>> with matplotlib.rc_context():
-    ...     use_style()
+    ...     mk.plotting.use_style()
     ...     matplotlib.rcParams["axes.spines.top"]
     False
     """

@@ -51,7 +51,7 @@ def moment_bound(model: Model, m: ArrayLike, *, log: bool = False) -> Values:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> moment_bound(mk.telegraph(1, 2, 6), [0, 1, 2, 3])
+    >>> mk.bounds.moment_bound(mk.telegraph(1, 2, 6), [0, 1, 2, 3])
     array([ 1.,  6., 18., 36.])
     """
     _, high = _means(model)
@@ -66,7 +66,7 @@ def probability_bound(model: Model, n: ArrayLike, *, log: bool = False) -> Value
     Examples
     --------
     >>> import mrnakin as mk
-    >>> round(probability_bound(mk.telegraph(2, 10, 1000), 0, log=True))
+    >>> round(mk.bounds.probability_bound(mk.telegraph(2, 10, 1000), 0, log=True))
     1000
     """
     _, high = _means(model)
@@ -90,7 +90,7 @@ def truncation_bound(
     Examples
     --------
     >>> import mrnakin as mk
-    >>> print(f"{truncation_bound(mk.telegraph(1, 1, 1), 0, 23):.2e}")
+    >>> print(f"{mk.bounds.truncation_bound(mk.telegraph(1, 1, 1), 0, 23):.2e}")
     5.77e-08
     """
     _, high = _means(model)
@@ -116,7 +116,7 @@ def mgf_bound(model: Model, theta: ArrayLike, *, log: bool = False) -> Values:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> mgf_bound(mk.telegraph(2, 10, 1000), 0.0, log=True)
+    >>> mk.bounds.mgf_bound(mk.telegraph(2, 10, 1000), 0.0, log=True)
     2000.0
     """
     _, high = _means(model)
@@ -136,7 +136,7 @@ def ratio_sandwich(model: Model, n: ArrayLike, *, log: bool = False) -> tuple[Va
     Examples
     --------
     >>> import mrnakin as mk
-    >>> ratio_sandwich(mk.catalog.leaky_telegraph(1, 1, 20, 2), 3)
+    >>> mk.bounds.ratio_sandwich(mk.catalog.leaky_telegraph(1, 1, 20, 2), 3)
     (0.5, 5.0)
     """
     low, high = _means(model)
@@ -162,8 +162,9 @@ def probability_sandwich(model: Model, n: ArrayLike, *, log: bool = False) -> tu
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mrnakin as mk
-    >>> np.round(probability_sandwich(mk.catalog.figure_2(), 3), 3)
+    >>> np.round(mk.bounds.probability_sandwich(mk.catalog.figure_2(), 3), 3)
     array([0.158, 0.272])
     """
     low, high = _means(model)
@@ -180,8 +181,9 @@ def tail_sandwich(model: Model, n: ArrayLike, *, log: bool = False) -> tuple[Val
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mrnakin as mk
-    >>> np.round(tail_sandwich(mk.catalog.figure_2(), 3), 3)
+    >>> np.round(mk.bounds.tail_sandwich(mk.catalog.figure_2(), 3), 3)
     array([0.143, 0.353])
     """
     low, high = _means(model)
@@ -202,8 +204,9 @@ def mgf_sandwich(model: Model, theta: ArrayLike, *, log: bool = False) -> tuple[
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mrnakin as mk
-    >>> np.round(mgf_sandwich(mk.catalog.figure_2(), np.log(2), log=True), 12)
+    >>> np.round(mk.bounds.mgf_sandwich(mk.catalog.figure_2(), np.log(2), log=True), 12)
     array([2., 3.])
     """
     low, high = _means(model)

@@ -33,7 +33,8 @@ def constitutive(rate: float, decay: float = 1.0) -> Model:
 
     Examples
     --------
-    >>> constitutive(rate=10, decay=2).max_mean
+    >>> import mrnakin as mk
+    >>> mk.catalog.constitutive(rate=10, decay=2).max_mean
     5.0
     """
     return Model.from_rates([[0]], [_checks.rate("rate", rate)], decay)
@@ -47,7 +48,8 @@ def telegraph(k_on: float, k_off: float, rate: float, decay: float = 1.0) -> Mod
 
     Examples
     --------
-    >>> telegraph(k_on=1, k_off=3, rate=40).stationary
+    >>> import mrnakin as mk
+    >>> mk.telegraph(k_on=1, k_off=3, rate=40).stationary
     array([0.75, 0.25])
     """
     return leaky_telegraph(k_on, k_off, rate, 0.0, decay)
@@ -60,7 +62,8 @@ def leaky_telegraph(
 
     Examples
     --------
-    >>> leaky_telegraph(k_on=1, k_off=3, rate=40, leak=2).rates
+    >>> import mrnakin as mk
+    >>> mk.catalog.leaky_telegraph(k_on=1, k_off=3, rate=40, leak=2).rates
     array([ 2., 40.])
     """
     rates = np.zeros((2, 2, 2))
@@ -79,7 +82,8 @@ def refractory(k_ready: float, k_on: float, k_off: float, rate: float, decay: fl
 
     Examples
     --------
-    >>> refractory(k_ready=1, k_on=2, k_off=2, rate=40).stationary
+    >>> import mrnakin as mk
+    >>> mk.catalog.refractory(k_ready=1, k_on=2, k_off=2, rate=40).stationary
     array([0.5 , 0.25, 0.25])
     """
     named = {"k_ready": k_ready, "k_on": k_on, "k_off": k_off}
@@ -101,7 +105,8 @@ def cycle(steps: ArrayLike, rate: float, decay: float = 1.0) -> Model:
 
     Examples
     --------
-    >>> cycle([4, 4, 4, 4], rate=40).rates
+    >>> import mrnakin as mk
+    >>> mk.catalog.cycle([4, 4, 4, 4], rate=40).rates
     array([ 0.,  0.,  0., 40.])
     """
     switching = _ring(steps)
@@ -119,7 +124,8 @@ def clock(steps: ArrayLike, decay: float = 1.0) -> Model:
 
     Examples
     --------
-    >>> clock([30, 30]).D1
+    >>> import mrnakin as mk
+    >>> mk.catalog.clock([30, 30]).D1
     array([[ 0.,  0.],
            [30.,  0.]])
     """
@@ -148,7 +154,8 @@ def figure_1() -> Model:
 
     Examples
     --------
-    >>> figure_1().max_mean
+    >>> import mrnakin as mk
+    >>> mk.catalog.figure_1().max_mean
     100.0
     """
     return _five_states(entry_rate=0.01, top_rate=100)
@@ -159,7 +166,8 @@ def figure_2() -> Model:
 
     Examples
     --------
-    >>> figure_2().rates
+    >>> import mrnakin as mk
+    >>> mk.catalog.figure_2().rates
     array([2., 3., 3., 3.])
     """
     switching = [[0, 2, 3, 0], [3, 0, 1, 5], [1, 2, 0, 6], [8, 8, 0, 0]]
@@ -179,7 +187,8 @@ def figure_3(panel: str) -> Model:
 
     Examples
     --------
-    >>> [figure_3(panel).n_states for panel in "abcd"]
+    >>> import mrnakin as mk
+    >>> [mk.catalog.figure_3(panel).n_states for panel in "abcd"]
     [3, 5, 10, 20]
     """
     if panel == "a":
@@ -205,7 +214,8 @@ def figure_4(n_states: int) -> Model:
 
     Examples
     --------
-    >>> figure_4(200).max_mean
+    >>> import mrnakin as mk
+    >>> mk.catalog.figure_4(200).max_mean
     40000.0
     """
     size = _checks.whole_number("n_states", n_states, least=1)
@@ -218,7 +228,8 @@ def figure_5(n_states: int) -> Model:
 
     Examples
     --------
-    >>> figure_5(3) == figure_4(3)
+    >>> import mrnakin as mk
+    >>> mk.catalog.figure_5(3) == mk.catalog.figure_4(3)
     True
     """
     return figure_4(n_states)

@@ -63,6 +63,7 @@ def kernel_matrix(model: Model, t: float, times: ArrayLike) -> np.ndarray:
     --------
     A constitutive gene gives :math:`\rho^k e^{-\rho t}`, whenever the births fall.
 
+    >>> import numpy as np
     >>> import mrnakin as mk
     >>> kernel = mk.kernel_matrix(mk.catalog.constitutive(3), 1.0, [0.2, 0.7])
     >>> print(f"{kernel[0, 0]:.12f} {9 * np.exp(-3):.12f}")

@@ -41,7 +41,8 @@ class Model:
 
     Examples
     --------
-    >>> gene = Model(D0=[[-1, 1], [3, -43]], D1=[[0, 0], [0, 40]])
+    >>> import mrnakin as mk
+    >>> gene = mk.Model(D0=[[-1, 1], [3, -43]], D1=[[0, 0], [0, 40]])
     >>> gene.stationary
     array([0.75, 0.25])
     """
@@ -79,7 +80,8 @@ class Model:
 
         Examples
         --------
-        >>> Model.from_rates([[0, 1], [3, 0]], [0, 40]).D0
+        >>> import mrnakin as mk
+        >>> mk.Model.from_rates([[0, 1], [3, 0]], [0, 40]).D0
         array([[ -1.,   1.],
                [  3., -43.]])
         """
@@ -160,7 +162,8 @@ class Model:
 
         Examples
         --------
-        >>> Model.from_rates([[0, 1], [3, 0]], [0, 40]).captured(0.25).rates
+        >>> import mrnakin as mk
+        >>> mk.Model.from_rates([[0, 1], [3, 0]], [0, 40]).captured(0.25).rates
         array([ 0., 10.])
         """
         seen = _checks.rate("the capture probability", probability)

@@ -45,7 +45,7 @@ def binomial_moments(
     Examples
     --------
     >>> import mrnakin as mk
-    >>> binomial_moments(mk.catalog.constitutive(rate=6), order=3)
+    >>> mk.binomial_moments(mk.catalog.constitutive(rate=6), order=3)
     array([ 1.,  6., 18., 36.])
     """
     _require_model(model)

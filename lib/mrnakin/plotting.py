@@ -59,8 +59,9 @@ def plot_law(
 
     Examples
     --------
+    >>> import matplotlib.pyplot as plt
     >>> import mrnakin as mk
-    >>> ax = plot_law(mk.steady_state(mk.telegraph(1, 2, 30)), label="exact")
+    >>> ax = mk.plotting.plot_law(mk.steady_state(mk.telegraph(1, 2, 30)), label="exact")
     >>> ax.get_xlabel()
     'mRNA molecules per cell'
     >>> plt.close(ax.figure)
@@ -113,7 +114,9 @@ def plot_counts(
 
     Examples
     --------
-    >>> ax = plot_counts([0, 0, 1, 3])
+    >>> import matplotlib.pyplot as plt
+    >>> import mrnakin as mk
+    >>> ax = mk.plotting.plot_counts([0, 0, 1, 3])
     >>> ax.patches[0].get_data().values.tolist()
     [0.5, 0.25, 0.0, 0.25]
     >>> plt.close(ax.figure)
@@ -162,8 +165,9 @@ def plot_model(
 
     Examples
     --------
+    >>> import matplotlib.pyplot as plt
     >>> import mrnakin as mk
-    >>> ax = plot_model(mk.telegraph(1, 2, 30), names=["off", "on"])
+    >>> ax = mk.plotting.plot_model(mk.telegraph(1, 2, 30), names=["off", "on"])
     >>> sorted(text.get_text() for text in ax.texts)
     ['1', '2', '30', 'off', 'on']
     >>> plt.close(ax.figure)

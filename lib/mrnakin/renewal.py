@@ -43,8 +43,10 @@ def has_rank_one(model: Model) -> bool:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> has_rank_one(mk.telegraph(1, 2, 30)), has_rank_one(mk.catalog.leaky_telegraph(1, 2, 30, 1))
-    (True, False)
+    >>> mk.renewal.has_rank_one(mk.telegraph(1, 2, 30))
+    True
+    >>> mk.renewal.has_rank_one(mk.catalog.leaky_telegraph(1, 2, 30, 1))
+    False
     """
     return _rank_fault(model) is None
 
@@ -57,7 +59,7 @@ def restart_distribution(model: Model) -> Floats:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> restart_distribution(mk.telegraph(1, 2, 30))
+    >>> mk.renewal.restart_distribution(mk.telegraph(1, 2, 30))
     array([0., 1.])
     """
     if fault := _rank_fault(model):
@@ -83,7 +85,7 @@ def waiting_density(model: Model, t: ArrayLike) -> Values:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> waiting_density(mk.catalog.clock([1, 1]), [0, 1])  # t exp(-t)
+    >>> mk.renewal.waiting_density(mk.catalog.clock([1, 1]), [0, 1])  # t exp(-t)
     array([0.        , 0.36787944])
     """
     start, times = restart_distribution(model), non_negative("t", t)
@@ -104,7 +106,7 @@ def waiting_transform(model: Model, s: ArrayLike, *, log: bool = False) -> Value
     Examples
     --------
     >>> import mrnakin as mk
-    >>> waiting_transform(mk.catalog.clock([1, 1]), [0, 1, 3])  # 1 / (1 + s)**2
+    >>> mk.renewal.waiting_transform(mk.catalog.clock([1, 1]), [0, 1, 3])  # 1 / (1 + s)**2
     array([1.    , 0.25  , 0.0625])
     """
     start, points = restart_distribution(model), non_negative("s", s)
@@ -123,7 +125,7 @@ def mean_waiting_time(model: Model) -> float:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> round(mean_waiting_time(mk.catalog.clock([1, 2, 4])), 12)
+    >>> round(mk.renewal.mean_waiting_time(mk.catalog.clock([1, 2, 4])), 12)
     1.75
     """
     start = restart_distribution(model)
@@ -149,7 +151,7 @@ def renewal_moments(model: Model, order: int, *, log: bool = False) -> Floats:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> renewal_moments(mk.telegraph(k_on=1, k_off=1, rate=6), 3)
+    >>> mk.renewal.renewal_moments(mk.telegraph(k_on=1, k_off=1, rate=6), 3)
     array([1., 3., 6., 9.])
     """
     start, order = restart_distribution(model), whole_number("order", order)

@@ -48,7 +48,7 @@ def telegraph_pmf(model: Model, n: ArrayLike, *, log: bool = False) -> Values:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> print(f"{telegraph_pmf(mk.telegraph(k_on=9, k_off=0.5, rate=355), 0):.11e}")
+    >>> print(f"{mk.special.telegraph_pmf(mk.telegraph(k_on=9, k_off=0.5, rate=355), 0):.11e}")
     7.61327153957e-19
     """
     gene = _Telegraph(model)
@@ -77,7 +77,7 @@ def telegraph_moments(model: Model, order: int, *, log: bool = False) -> Floats:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> telegraph_moments(mk.telegraph(k_on=1, k_off=1, rate=6), 3)
+    >>> mk.special.telegraph_moments(mk.telegraph(k_on=1, k_off=1, rate=6), 3)
     array([1., 3., 6., 9.])
     """
     gene = _Telegraph(model)

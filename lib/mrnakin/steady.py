@@ -27,7 +27,8 @@ def steady_state(model: Model, tol: float = 1e-14) -> JointDistribution:
 
     It runs the recursion of :prf:ref:`thm-recursion` up to a cutoff :math:`K` at which the bound
     :math:`p_K D_1 \mathbf{1} / \delta` of :prf:ref:`thm-truncation` is at most `tol`. That takes
-    time :math:`O(K N^3)` at most, and :math:`K` follows the law's width, not :math:`\Lambda`.
+    time :math:`O(K N^3)` at most, and :math:`K` follows how far the law reaches, not
+    :math:`\Lambda`.
 
     Parameters
     ----------
@@ -50,7 +51,7 @@ def steady_state(model: Model, tol: float = 1e-14) -> JointDistribution:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> law = steady_state(mk.telegraph(k_on=0.5, k_off=1, rate=10_000))
+    >>> law = mk.steady_state(mk.telegraph(k_on=0.5, k_off=1, rate=10_000))
     >>> print(f"{law.pmf(0):.11e}")
     8.86226925453e-03
     >>> law.error_bound <= 1e-14

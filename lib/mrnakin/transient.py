@@ -66,7 +66,7 @@ def transient(
     --------
     >>> import mrnakin as mk
     >>> gene = mk.telegraph(k_on=1, k_off=3, rate=40)
-    >>> [round(law.mean(), 3) for law in transient(gene, [0, 1, 20], initial_state=0)]
+    >>> [round(law.mean(), 3) for law in mk.transient(gene, [0, 1, 20], initial_state=0)]
     [0.0, 5.156, 10.0]
     """
     _require_model(model)
@@ -110,9 +110,10 @@ def evolve(
     --------
     Block transcription for one half-life:
 
+    >>> import numpy as np
     >>> import mrnakin as mk
     >>> before = mk.steady_state(mk.telegraph(k_on=1, k_off=3, rate=40))
-    >>> round(evolve(before, mk.telegraph(1, 3, rate=0), t=np.log(2)).mean(), 9)
+    >>> round(mk.evolve(before, mk.telegraph(1, 3, rate=0), t=np.log(2)).mean(), 9)
     5.0
     """
     _require_model(model)
@@ -142,7 +143,7 @@ def propagator(model: Model, t: float, n_max: int) -> Floats:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> propagator(mk.telegraph(k_on=1, k_off=3, rate=40), t=0.5, n_max=60).sum(axis=0).round(4)
+    >>> mk.propagator(mk.telegraph(k_on=1, k_off=3, rate=40), t=0.5, n_max=60).sum(axis=0).round(4)
     array([[0.7838, 0.2162],
            [0.6485, 0.3515]])
     """

@@ -86,11 +86,12 @@ def read_counts(
 
     Examples
     --------
+    >>> import mrnakin as mk
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "counts.csv")
     ...     _ = path.write_text("# day 2\\ncell;Nanog;Rex1\\na;12.0;3\\nb;0;NA\\n")
-    ...     read_counts(path)
+    ...     mk.read_counts(path)
        Nanog  Rex1
     a   12.0   3.0
     b    0.0   NaN

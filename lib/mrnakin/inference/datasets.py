@@ -44,7 +44,8 @@ def blood_cells(cell_type: str | None = None) -> tuple[pd.DataFrame, pd.Series]:
 
     Examples
     --------
-    >>> counts, depth = blood_cells("CD14+ Monocyte")
+    >>> import mrnakin as mk
+    >>> counts, depth = mk.blood_cells("CD14+ Monocyte")
     >>> counts.shape
     (129, 765)
     >>> bool((counts.sum(axis=1) < depth).all())

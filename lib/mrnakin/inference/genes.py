@@ -77,8 +77,9 @@ def fit_genes(
 
     Examples
     --------
+    >>> import mrnakin as mk
     >>> table = {"steady": [3, 5, 4, 8], "silent": [0, 0, 0, 0], "absent": [None] * 4}
-    >>> fits = fit_genes(table, "poisson", progress=False)
+    >>> fits = mk.fit_genes(table, "poisson", progress=False)
     >>> fits["rate"].round(6).tolist()
     [5.0, 0.0, nan]
     >>> [status.split(":")[0] for status in fits["status"]]

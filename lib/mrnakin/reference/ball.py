@@ -90,7 +90,7 @@ def series_pmf(model: Model, n: ArrayLike, log: bool = False) -> Any:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> print(f"{series_pmf(mk.telegraph(9, 0.5, 355), 0):.11e}")
+    >>> print(f"{mk.series_pmf(mk.telegraph(9, 0.5, 355), 0):.11e}")
     7.61327153957e-19
     """
     _require_model(model)

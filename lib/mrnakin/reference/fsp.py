@@ -35,7 +35,7 @@ def truncated_generator(model: Model, cutoff: int) -> sparse.csr_array:
     Examples
     --------
     >>> import mrnakin as mk
-    >>> truncated_generator(mk.catalog.constitutive(5), cutoff=2).toarray()
+    >>> mk.reference.truncated_generator(mk.catalog.constitutive(5), cutoff=2).toarray()
     array([[-5.,  5.,  0.],
            [ 1., -6.,  5.],
            [ 0.,  2., -2.]])
@@ -62,8 +62,9 @@ def fsp_steady_state(model: Model, cutoff: int) -> np.ndarray:
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mrnakin as mk
-    >>> joint = fsp_steady_state(mk.telegraph(1, 1, 10), cutoff=60)
+    >>> joint = mk.reference.fsp_steady_state(mk.telegraph(1, 1, 10), cutoff=60)
     >>> round(float(joint.sum(axis=1) @ np.arange(61)), 10)
     5.0
     """
@@ -110,8 +111,9 @@ def fsp_transient(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mrnakin as mk
-    >>> joint = fsp_transient(mk.catalog.constitutive(2), t=np.log(2), cutoff=30)
+    >>> joint = mk.reference.fsp_transient(mk.catalog.constitutive(2), t=np.log(2), cutoff=30)
     >>> round(float(joint[0, 0]), 10)  # Poisson with mean 1
     0.3678794412
     """

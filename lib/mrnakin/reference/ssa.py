@@ -63,7 +63,8 @@ def simulate(
     Examples
     --------
     >>> import mrnakin as mk
-    >>> counts = simulate(mk.telegraph(1, 1, 10), t=8, n_cells=200, seed=1, solver="numpy")
+    >>> gene = mk.telegraph(1, 1, 10)
+    >>> counts = mk.reference.simulate(gene, t=8, n_cells=200, seed=1, solver="numpy")
     >>> counts.shape, bool(abs(counts.mean() - 5) < 1)
     ((200,), True)
     """
@@ -103,7 +104,8 @@ def sample_paths(
     --------
     >>> import mrnakin as mk
     >>> gene = mk.telegraph(1, 1, 10)
-    >>> paths = sample_paths(gene, [0, 1, 2], 4, seed=1, initial_count=7, solver="numpy")
+    >>> times = [0, 1, 2]
+    >>> paths = mk.reference.sample_paths(gene, times, 4, seed=1, initial_count=7, solver="numpy")
     >>> paths.shape, paths[:, 0].tolist()
     ((4, 3), [7, 7, 7, 7])
     """
