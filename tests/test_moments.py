@@ -65,6 +65,11 @@ def test_high_orders_of_a_poisson_law(t):
     )
 
 
+def test_switching_so_fast_that_products_of_rates_overflow():
+    moments = mk.binomial_moments(catalog.cycle([1e200] * 5, 10), 3)
+    assert_allclose(moments, [1, 2, 2, 4 / 3], rtol=1e-14)  # Poisson, with mean 2
+
+
 def test_nothing_made_yet_or_ever():
     gene = mk.telegraph(0, 1, 5)
     assert mk.binomial_moments(gene, 2).tolist() == [1, 0, 0]

@@ -42,6 +42,17 @@ def test_stiff_random_models_are_exact(model):
     assert_exact(model, n_counts=4)
 
 
+@pytest.mark.parametrize("n_states", range(1, 19))
+def test_every_size_of_closed_class_is_exact(n_states):
+    """Each size up to 12 has code of its own, and larger ones are padded in four ways."""
+    gene = random_model(n_states, n_states, max_mean=20, decades=9, density=0.3)
+    switching, births = np.pad(gene.switching, (2, 0)), np.pad(gene.D1, (2, 0))
+    switching[0, 1] = births[1, -1] = 1  # two states that the gene leaves for good
+    law, n = mk.steady_state(mk.Model.from_rates(switching, births, gene.decay)), [0, 1, 9, 30, 90]
+    assert_allclose(law.pmf(n), mk.series_pmf(gene, n), rtol=1e-12, atol=1e-293)
+    assert_allclose(law.joint.sum(axis=0), np.r_[0, 0, gene.stationary], rtol=1e-12)
+
+
 @pytest.mark.parametrize(("n_states", "decades"), [(1, 1), (2, 9), (3, 1), (5, 9)])
 def test_a_top_mean_of_1000_is_exact(n_states, decades):
     assert_exact(random_model(1, n_states, max_mean=1000, decades=decades), n_counts=8)
@@ -76,6 +87,9 @@ def test_hard_telegraph_genes_match_the_closed_form(gene):
         mk.telegraph(1e-9, 1e-9, 1e-9, decay=1e150),
         mk.telegraph(1e200, 1e200, 5),
         catalog.refractory(1e200, 1e200, 1e200, 5),
+        catalog.cycle([1e200] * 13, 5),
+        catalog.refractory(1e-220, 1e-220, 1e-220, 5),
+        catalog.clock([1e-9] * 12, decay=1e20),
         catalog.constitutive(1e-250),
     ],
 )
@@ -84,6 +98,13 @@ def test_steps_beyond_the_range_of_floats(model):
     law = mk.steady_state(model)
     assert_allclose(law.logpmf(n), mk.series_pmf(model, n, log=True), rtol=1e-14, atol=1e-15)
     assert_allclose(law.pmf(n), mk.series_pmf(model, n), rtol=1e-12)
+
+
+@given(models(max_states=15, max_mean=3, decades=160))
+def test_rates_across_the_whole_range_of_floats(model):
+    n = [0, 1, 4]
+    expected = mk.series_pmf(model, n, log=True)
+    assert_allclose(mk.steady_state(model).logpmf(n), expected, rtol=1e-13, atol=1e-12)
 
 
 def test_proportional_rows_of_d1_are_routed_without_loss():
@@ -98,7 +119,7 @@ def test_proportional_rows_of_d1_are_routed_without_loss():
     assert_exact(mk.Model.from_rates(model.switching, births))
 
 
-@given(models(max_states=12, decades=1), st.sampled_from([1e-2, 1e-6, 1e-14]))
+@given(models(max_states=20, decades=1), st.sampled_from([1e-2, 1e-6, 1e-14]))
 def test_the_joint_law_solves_the_truncated_chain(model, tol):
     law = mk.steady_state(model, tol)
     assert law.joint.min() >= 0
@@ -122,7 +143,7 @@ def test_tails_keep_their_relative_accuracy():
     assert_allclose(mk.steady_state(mk.telegraph(*gene)).sf(n), above, rtol=1e-12)
 
 
-@pytest.mark.parametrize("n_states", [1, 2, 3, 6, 11])
+@pytest.mark.parametrize("n_states", [1, 2, 3, 6, 11, 14])
 def test_a_mean_of_100000(n_states):
     switching = random_model(0, n_states).switching
     law = mk.steady_state(mk.Model.from_rates(switching, [1e5] * n_states))

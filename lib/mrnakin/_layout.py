@@ -1,7 +1,8 @@
 """A model's closed class, arranged for the block elimination.
 
 Slots hold, in order: padding up to a multiple of four, the states in which no birth ends, and
-those in which one does. Only the last need a column each on the right-hand side.
+those in which one does. Only the last need a column each on the right-hand side, but in a model
+small enough for `_unrolled` all get one.
 
 When many states share a few rows of D1 up to a factor, births are routed through one *relay*
 per row: a slot that takes no time and passes the gene on. A D1 of rank one then costs one column.
@@ -14,8 +15,12 @@ from numpy.typing import NDArray
 
 from mrnakin._checks import Floats, Ints
 from mrnakin._jit import inner, jit
+from mrnakin._simd import load, pack, total
+from mrnakin._unrolled import MOST_STATES
 
 _SAME_RATIO = 4.5e-16  # what rounding can do to a product of two rates and its ratios
+# Beyond this, a product of rates can overflow, or a share lost to underflow can outweigh a pivot.
+_FASTEST = 1e60
 
 
 @jit(forceinline=True)
@@ -25,7 +30,7 @@ def time_unit(decay: float) -> float:
 
 
 @inner
-def _careful_sum(values: Floats) -> float:
+def careful_sum(values: Floats) -> float:
     """Kahan's sum: an error in a transcription rate is raised to the power of the count."""
     result = lost = 0.0
     for value in values:
@@ -57,7 +62,7 @@ def _find_relays(
     found = 0
     for i in range(len(closed)):
         relay[i] = -1
-        if closed[i] and _careful_sum(births[i]) > 0:
+        if closed[i] and careful_sum(births[i]) > 0:
             k = 0
             while k < found and not _proportional(births[i], births[rows[k]]):
                 k += 1
@@ -67,6 +72,15 @@ def _find_relays(
                 rows[k], found = i, found + 1
             relay[i] = k
     return found
+
+
+@inner
+def is_too_fast(arranged: Floats) -> bool:
+    """Whether floats cannot be trusted to eliminate with these rates."""
+    sums = pack(0.0, 0.0, 0.0, 0.0)
+    for i in range(0, arranged.size, 4):
+        sums += load(arranged, i)
+    return not total(sums) < _FASTEST
 
 
 @jit
@@ -86,11 +100,11 @@ def arrange(rates: Floats, closed: NDArray[np.bool_], unit: float) -> tuple[Floa
                 ends_birth[j] |= births[i, j] > 0
     for j in range(n_states):
         n_ends += ends_birth[j]
-    if n_ends > 8:
+    if n_ends > 8 and n_live > MOST_STATES:
         n_relays = _find_relays(births, closed, n_ends // 4, relay, rows)
 
     size = (n_live + n_relays + 3) // 4 * 4
-    n_exits = ((n_relays if n_relays else max(n_ends, 1)) + 3) // 4 * 4
+    n_exits = size if n_live <= MOST_STATES else ((n_relays or max(n_ends, 1)) + 3) // 4 * 4
     first, last = size - n_live - n_relays, size - n_relays
     for slot in range(size):
         state[slot] = -1
@@ -111,9 +125,9 @@ def arrange(rates: Floats, closed: NDArray[np.bool_], unit: float) -> tuple[Floa
             for to in range(max(first, size - n_exits), size):
                 table[slot, n_exits + to] = births[i, state[to]] * unit
         elif relay[i] >= 0:
-            table[slot, n_exits + last + relay[i]] = _careful_sum(births[i]) * unit
+            table[slot, n_exits + last + relay[i]] = careful_sum(births[i]) * unit
     for k in range(n_relays):
-        scale = time_unit(_careful_sum(births[rows[k]]))
+        scale = time_unit(careful_sum(births[rows[k]]))
         for to in range(first, last):
             table[last + k, to] = births[rows[k], state[to]] * scale
     return table, state[:size]

@@ -9,15 +9,17 @@ from mrnakin._blocks import aligned_empty, apply_inverse, eliminate
 from mrnakin._checks import Floats, Ints
 from mrnakin._gth import SMALLEST_PIVOT, stationary_in_place
 from mrnakin._jit import inlined, inner, jit
-from mrnakin._layout import arrange, time_unit
+from mrnakin._layout import arrange, careful_sum, is_too_fast, time_unit
 from mrnakin._simd import at, load, pack, put, store, total
 from mrnakin._table import LOG_MARGIN, LOG_TWO, OUT_OF_RANGE, RESCALE_ABOVE, TOO_LARGE, normalise
+from mrnakin._unrolled import MOST_STATES, step_down, step_up
 
 _STORED_LEVELS, _STORED_FLOATS = 512, 2**25
 
 # The arranged rates, each slot's decay rate, the work array, the gene's law at the top level,
-# and the factors of one stretch of levels.
-Arrays = tuple[Floats, Floats, Floats, Floats, Floats]
+# the factors of one stretch of levels, each slot's rate of births, and the number of states if
+# `_unrolled` can take them, or else 0.
+Arrays = tuple[Floats, Floats, Floats, Floats, Floats, Floats, int]
 
 
 @inlined
@@ -27,7 +29,7 @@ def _set_up(arrays: Arrays, size: int, used: int, level: int, unit_mass: float) 
     The exits say in which state the count comes back up. The passenger is the time spent at or
     below this level for each unit of time spent on it; its mean is returned.
     """
-    rates, loss, work, top, _ = arrays
+    rates, loss, work, top = arrays[:4]
     width, plain, mass = used + 4, 2 * size - used, 0.0
     for i in range(size):
         row, source, down = i * width, i * used, level * at(loss, i)
@@ -43,21 +45,6 @@ def _set_up(arrays: Arrays, size: int, used: int, level: int, unit_mass: float) 
     return mass
 
 
-@inlined
-def _climb_sized(
-    arrays: Arrays, size: int, used: int, levels: tuple[int, int, int], masses: tuple[float, float]
-) -> tuple[int, bool]:
-    (base, level, stop), (unit_mass, enough_mass) = levels, masses
-    while level < stop:
-        least = eliminate(arrays[2], size, used + 4, arrays[4], (level - base) * size * size)
-        if not least > SMALLEST_PIVOT:
-            return level, False
-        level += 1
-        if not _set_up(arrays, size, used, level, unit_mass) < enough_mass:
-            break
-    return level, True
-
-
 @inner
 def _climb(
     arrays: Arrays, base: int, level: int, stop: int, unit_mass: float, enough_mass: float
@@ -66,20 +53,27 @@ def _climb(
 
     Factors are stored from level `base` on.
     """
-    size, used = arrays[0].shape
-    levels, masses = (base, level, stop), (unit_mass, enough_mass)
-    # With constant sizes the compiler unrolls every loop, which small models feel.
-    if size == 4:
-        return _climb_sized(arrays, 4, 8, levels, masses)
-    if size == 8 and used == 16:
-        return _climb_sized(arrays, 8, 16, levels, masses)
-    return _climb_sized(arrays, size, used, levels, masses)
+    rates, loss, work, top, factors, out, few = arrays
+    size, used = rates.shape
+    while level < stop:
+        offset, level = (level - base) * size * size, level + 1
+        if few:
+            down = level * at(loss, size - 1)
+            least, mass = step_up(few, offset, factors, rates, out, work, top, down, unit_mass)
+        else:
+            least = eliminate(work, size, used + 4, factors, offset)
+            mass = _set_up(arrays, size, used, level, unit_mass)
+        if not least > SMALLEST_PIVOT:
+            return level, False
+        if not mass < enough_mass:
+            break
+    return level, True
 
 
 @inner
 def _close_top(arrays: Arrays, closure: Floats) -> tuple[float, float]:
     """Find the gene's law if this level is the cutoff; return the flow lost and the mass below."""
-    rates, _, work, top, _ = arrays
+    rates, _, work, top = arrays[:4]
     size, used = rates.shape
     width, n_exits = used + 4, used - size
     for i in range(size):
@@ -98,12 +92,13 @@ def _close_top(arrays: Arrays, closure: Floats) -> tuple[float, float]:
     return total(flow), mass
 
 
-@inlined
-def _descend_sized(
-    arrays: Arrays, size: int, state: Ints, table: Floats, levels: tuple[int, int], power: int
+@inner
+def _descend(
+    arrays: Arrays, state: Ints, table: Floats, base: int, level: int, power: int
 ) -> tuple[int, int, bool]:
-    (_, loss, _, vector, factors), (base, level), width = arrays, levels, table.shape[1]
-    top_power = power
+    """Write p[n - 1] = n δ p[n] X[n - 1] down to `base`; return the last and the top power."""
+    _, loss, _, vector, factors, _, few = arrays
+    size, width, top_power = len(state), table.shape[1], power
     while True:
         mass = 0.0
         for slot in range(size):
@@ -122,22 +117,14 @@ def _descend_sized(
         put(table, level * width + width - 1, power)
         if level == base:
             return power, top_power, True
-        for slot in range(0, size, 4):
-            store(vector, slot, level * load(loss, slot) * load(vector, slot))
+        offset = (level - 1 - base) * size * size
+        if few:
+            step_down(few, offset, factors, vector)
+        else:
+            for slot in range(0, size, 4):
+                store(vector, slot, level * load(loss, slot) * load(vector, slot))
+            apply_inverse(vector, size, factors, offset)
         level -= 1
-        apply_inverse(vector, size, factors, (level - base) * size * size)
-
-
-@inner
-def _descend(
-    arrays: Arrays, state: Ints, table: Floats, base: int, level: int, power: int
-) -> tuple[int, int, bool]:
-    """Write p[n - 1] = n δ p[n] X[n - 1] down to `base`; return the last and the top power."""
-    if len(state) == 4:
-        return _descend_sized(arrays, 4, state, table, (base, level), power)
-    if len(state) == 8:
-        return _descend_sized(arrays, 8, state, table, (base, level), power)
-    return _descend_sized(arrays, len(state), state, table, (base, level), power)
 
 
 @inner
@@ -170,18 +157,22 @@ def solve(
     """
     unit = time_unit(decay)
     rates, state = arrange(model_rates, closed, unit)
+    if is_too_fast(rates):
+        return np.empty((0, 0)), OUT_OF_RANGE
     (size, used), decay = rates.shape, decay * unit
     area, work_size = size * size, size * (used + 4)
     # Factors are kept for one stretch of levels, and earlier stretches are computed again: for
     # small models that costs no more than touching fresh memory.
     stretch = _STORED_LEVELS if size * (used - size) < 2500 else 4 * _STORED_LEVELS
     stretch = max(1, min(stretch, min(_STORED_FLOATS, most_floats // 4) // area))
-    memory = aligned_empty(2 * size + work_size + area + stretch * area)
-    loss, top, rest = memory[:size], memory[size : 2 * size], memory[2 * size :]
+    memory = aligned_empty(4 * size + work_size + area + stretch * area)
+    loss, top, rest = memory[:size], memory[size : 2 * size], memory[4 * size :]
+    out, few = memory[2 * size : 3 * size], closed.sum() if size <= MOST_STATES else 0
     work, closure = rest[:work_size], rest[work_size : work_size + area]
-    arrays = rates, loss, work, top, rest[work_size + area :]
+    arrays = rates, loss, work, top, rest[work_size + area :], out, few
     for slot in range(size):
         loss[slot], top[slot] = decay if state[slot] >= 0 else 0.0, 0.0
+        out[slot] = careful_sum(rates[slot, size:])
     saved = [work[:0]]  # how each stretch began
     most_levels = int((most_floats - len(memory)) / (len(closed) + 2 + work_size / stretch))
 

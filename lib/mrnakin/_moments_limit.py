@@ -9,7 +9,7 @@ from mrnakin._blocks import aligned_empty, apply_inverse, eliminate
 from mrnakin._checks import Floats, Ints
 from mrnakin._gth import SMALLEST_PIVOT, SMALLEST_SHARE
 from mrnakin._jit import jit
-from mrnakin._layout import arrange, time_unit
+from mrnakin._layout import arrange, is_too_fast, time_unit
 from mrnakin._simd import at, load, pack, store
 from mrnakin.model import Model
 
@@ -26,6 +26,8 @@ def _by_elimination(
     for slot in range(size):
         vector[slot] = stationary[state[slot]] if state[slot] >= 0 else 0.0
     fraction, power = np.zeros(order + 1), np.zeros(order + 1, np.int64)
+    if is_too_fast(rates):
+        return fraction, power
     for m in range(1, order + 1):
         born, mass = np.zeros(size), 0.0
         for i in range(size):

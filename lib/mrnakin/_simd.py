@@ -16,7 +16,7 @@ intrinsic: Any = extending.intrinsic  # callers leave out the first argument, wh
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_FUSED = ("contract",)
+FUSED = ("contract",)
 
 
 class _Quad(types.Type):
@@ -39,12 +39,13 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), LANES)(lanes))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), scalar, cgutils.int32_t(0))
-    return _shuffle(builder, first, [0] * LANES)
+def spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    """Emit a vector with `scalar` in every lane."""
+    empty = ir.VectorType(ir.DoubleType(), lanes)(None)
+    return _shuffle(builder, builder.insert_element(empty, scalar, cgutils.int32_t(0)), [0] * lanes)
 
 
 @intrinsic
@@ -128,7 +129,7 @@ def nonzero(typing: Any, vector: Any) -> Any:
 @intrinsic
 def _add(typing: Any, left: Any, right: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fadd(*args, flags=_FUSED)
+        return builder.fadd(*args, flags=FUSED)
 
     return _quad(_quad, _quad), generate
 
@@ -136,8 +137,8 @@ def _add(typing: Any, left: Any, right: Any) -> Any:
 @intrinsic
 def _multiply(typing: Any, left: Any, right: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        factor = args[0] if left == _quad else _spread(builder, args[0])
-        return builder.fmul(factor, args[1], flags=_FUSED)
+        factor = args[0] if left == _quad else spread(builder, args[0])
+        return builder.fmul(factor, args[1], flags=FUSED)
 
     return _quad(_quad if left == _quad else types.float64, _quad), generate
 

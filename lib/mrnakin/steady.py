@@ -22,12 +22,20 @@ _LOG_NEGLIGIBLE = math.log(5e-324) - 1
 _MOST_FLOATS = MEMORY_LIMIT // 8
 
 
-def steady_state(model: Model, tol: float = 1e-14) -> JointDistribution:
+def _log_tolerance(tol: float) -> float:
+    return math.log(_checks.tolerance(tol)) - 1e-9  # so that exp() cannot round above tol
+
+
+_DEFAULT_TOL = 1e-14
+_DEFAULT_LOG_TOL = _log_tolerance(_DEFAULT_TOL)
+
+
+def steady_state(model: Model, tol: float = _DEFAULT_TOL) -> JointDistribution:
     r"""The exact steady-state law of the mRNA count.
 
     It runs the recursion of :prf:ref:`thm-recursion` up to a cutoff :math:`K` at which the bound
-    :math:`p_K D_1 \mathbf{1} / \delta` of :prf:ref:`thm-truncation` is at most `tol`. That takes
-    time :math:`O(K N^3)` at most, and :math:`K` follows how far the law reaches, not
+    :math:`\hat p_K D_1 \mathbf{1} / \delta` of :prf:ref:`thm-truncation` is at most `tol`. That
+    takes time :math:`O(K N^3)` at most, and :math:`K` follows how far the law reaches, not
     :math:`\Lambda`.
 
     Parameters
@@ -58,7 +66,7 @@ def steady_state(model: Model, tol: float = 1e-14) -> JointDistribution:
     True
     """
     _require_model(model)
-    log_tol = math.log(_checks.tolerance(tol)) - 1e-9  # so that exp() cannot round above tol
+    log_tol = _DEFAULT_LOG_TOL if tol is _DEFAULT_TOL else _log_tolerance(tol)
     return _SteadyLaw(model, _solve(model, log_tol, -1, -math.inf))
 
 
@@ -82,17 +90,17 @@ def _needs_faint_states(model: Model, table: Floats, log_bound: float, log_floor
 
 def _solve(model: Model, log_tol: float, anchor: int, log_floor: float) -> tuple[Floats, float]:
     rates, closed, decay = model._rates, model._closed, model._decay
-    top_rate = model._top_rate
+    top_rate, n_states = model._top_rate, len(closed)
     if top_rate == 0:
         return np.array([[*model.stationary, 1.0, 0.0]]), -math.inf
-    if (2 * top_rate / decay - log_tol + anchor) * (len(closed) + 2) > _MOST_FLOATS / 4:
+    if (2 * top_rate / decay - log_tol + anchor) * (n_states + 2) > _MOST_FLOATS / 4:
         _check_size(model, top_rate / decay, log_tol, anchor, log_floor)
-    solver = _two_states.solve if len(closed) <= 2 else _levels.solve
+    solver = _two_states.solve if n_states <= 2 else _levels.solve
     table, log_bound = solver(rates, closed, decay, log_tol, anchor, log_floor, _MOST_FLOATS)
     if log_bound == _table.TOO_LARGE:
         raise too_large("this steady state", "more memory than it may use")
     if log_bound == _table.OUT_OF_RANGE or (
-        len(closed) > 2
+        n_states > 2
         and model._has_faint_states
         and _needs_faint_states(model, table, log_bound, log_floor)
     ):
