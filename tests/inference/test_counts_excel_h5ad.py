@@ -161,5 +161,5 @@ def test_a_missing_package_names_the_extra(workbook, tmp_path, monkeypatch):
     annotated(TABLE).write_h5ad(tmp_path / "counts.h5ad")
     for package, path in [("openpyxl", workbook(data=ROWS)), ("h5py", tmp_path / "counts.h5ad")]:
         monkeypatch.setitem(sys.modules, package, None)
-        with pytest.raises(ImportError, match=r"mrnakin\[files\]"):
+        with pytest.raises(ImportError, match="pip install (openpyxl|anndata)"):
             read_counts(path)

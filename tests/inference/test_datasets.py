@@ -51,5 +51,5 @@ def test_values_that_are_not_normalised_counts_are_refused():
 
 def test_missing_scanpy_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "scanpy", None)
-    with pytest.raises(ImportError, match=r"mrnakin\[examples\]"):
+    with pytest.raises(ImportError, match='pip install "scanpy'):
         datasets._load_blood_cells.__wrapped__()

@@ -41,7 +41,7 @@ def read_counts(
 
     The format is found from the contents: text separated by commas, tabs, semicolons or spaces
     (plain or gzipped), an Excel workbook, or an AnnData ``.h5ad`` file. The last two need
-    ``pip install "mrnakin[files]"``.
+    ``pip install openpyxl anndata``.
 
     Comment lines (``#``), titles above the header and empty rows are skipped. Names stay as
     typed, so ``NA``, ``007`` and ``1-Mar`` are genes like any other. A column of row names, as R

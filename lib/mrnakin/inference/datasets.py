@@ -40,7 +40,7 @@ def blood_cells(cell_type: str | None = None) -> tuple[pd.DataFrame, pd.Series]:
     Raises
     ------
     ImportError
-        If scanpy is missing; ``pip install "mrnakin[examples]"`` installs it.
+        If scanpy is missing; ``pip install "scanpy<1.12"`` installs it.
 
     Examples
     --------
@@ -68,7 +68,7 @@ def _load_blood_cells() -> tuple[pd.DataFrame, pd.Series, pd.Series]:
         import scanpy
     except ImportError as error:
         raise ImportError(
-            'the blood-cell counts ship with scanpy: run pip install "mrnakin[examples]"'
+            'the blood-cell counts ship with scanpy: run pip install "scanpy<1.12"'
         ) from error
     data = scanpy.datasets.pbmc68k_reduced()
     cells = pd.Index(list(data.obs_names))
@@ -88,6 +88,6 @@ def _undo_normalisation(stored: np.ndarray, depth: np.ndarray) -> np.ndarray:
     if not np.abs(np.log1p(counts * unit) - stored).max() <= _STORED_PRECISION:
         raise ValueError(
             "this scanpy's blood-cell values do not come from whole counts; "
-            'pip install "mrnakin[examples]" installs a version whose values do'
+            'pip install "scanpy<1.12" installs a version whose values do'
         )
     return counts.astype(np.int64)

@@ -115,7 +115,8 @@ class FitResult:
         low, high : float
             An end is ``0`` or ``inf`` (or the bound you gave) where the data set no limit.
             It is also left open if the genes at that end have tails too long to solve, which
-            can happen when very few cells hold any molecule.
+            can happen when very few cells hold any molecule. For such counts one interval of
+            the refractory family can take half a minute.
 
         Examples
         --------

@@ -41,7 +41,7 @@ def _read_sheets(path: Path, chosen: str | None) -> dict[str, Grid]:
     try:
         from openpyxl import load_workbook
     except ImportError as error:
-        raise ImportError('Excel files need openpyxl: run pip install "mrnakin[files]"') from error
+        raise ImportError("Excel files need openpyxl: run pip install openpyxl") from error
     # Given a path, openpyxl would judge the file by its extension.
     with (
         path.open("rb") as file,

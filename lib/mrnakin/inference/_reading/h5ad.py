@@ -20,7 +20,7 @@ def read_h5ad(path: Path, request: Request) -> pd.DataFrame:
         import anndata.io  # noqa: F401
         import h5py
     except ImportError as error:
-        raise ImportError('.h5ad files need anndata: run pip install "mrnakin[files]"') from error
+        raise ImportError(".h5ad files need anndata: run pip install anndata") from error
     try:
         with h5py.File(path, "r") as file:
             return _read(file, request)
