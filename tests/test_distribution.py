@@ -73,3 +73,16 @@ def test_a_law_survives_pickling_and_its_callers(law):
     assert again.logpmf(90) == law.logpmf(90) == pytest.approx(POISSON.logpmf(90), rel=1e-13)
     with pytest.raises(ValueError, match="read-only"):
         law.joint[0] = 1
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda law: law.rvs(3, 1.5), "random_state is 1.5"),
+        (lambda law: law.rvs(10**12), "limit is 2 GiB"),
+        (lambda law: law.pmf(np.ma.array([1, 2], mask=[0, 1])), r"n\[1\] is nan"),
+    ],
+)
+def test_bad_seeds_sizes_and_masked_counts_are_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(mk.steady_state(mk.telegraph(1, 2, 30)))

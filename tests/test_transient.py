@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -177,3 +179,19 @@ def test_the_propagator_does_not_depend_on_n_max():
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_long_chain_of_steps_can_be_refined_and_pickled():
+    rates, step = 10 + 5 * np.sin(np.arange(1500) / 20), 0.05
+    law, mean = mk.transient(catalog.constitutive(1), 0), 0.0
+    for rate in rates:
+        law = mk.evolve(law, catalog.constitutive(rate), step)
+        mean = rate + (mean - rate) * np.exp(-step)
+    copy = pickle.loads(pickle.dumps(law))
+    assert law.mean() == pytest.approx(mean, rel=1e-12)
+    assert copy.logpmf(80) == pytest.approx(stats.poisson.logpmf(80, mean), rel=1e-11)
+
+
+def test_quantiles_are_not_clipped_at_the_cutoff():
+    law, q = mk.transient(catalog.constitutive(10), 1, tol=1e-3), [0.5, 0.9999, 1 - 1e-12]
+    assert law.ppf(q).tolist() == stats.poisson.ppf(q, 10 * (1 - np.exp(-1))).tolist()

@@ -30,6 +30,8 @@ def real_array(name: str, value: Any) -> Floats:
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO" and value is not None:
+            if hasattr(value, "recordmask"):  # a masked entry is missing, whatever lies under it
+                array = np.where(value.mask, np.nan, array)
             return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         pass
@@ -70,6 +72,16 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
     if array.ndim or not (least <= array < math.inf and array == np.floor(array)):
         raise ValueError(f"{name} is {value!r}; give one whole number, {least} or more")
     return int(array)
+
+
+def generator(name: str, seed: Any) -> np.random.Generator:
+    """A source of random numbers, from whatever numpy takes as a seed."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} is {seed!r}; give a whole number, 0 or more, a numpy Generator, or None"
+        ) from None
 
 
 def tolerance(value: Any) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mrnakin._averaging import call, nodes, refine
-from mrnakin._checks import Floats, Ints
+from mrnakin._checks import Floats, Ints, generator
 from mrnakin._limits import require_memory
 from mrnakin._mixture import Mixture
 from mrnakin._parameter import OutOfReach, Panel, parameter
@@ -98,7 +98,7 @@ class ByQuadrature(_Estimated):
 
 class BySampling(_Estimated):
     def __init__(self, build: Callable[..., Cell], distribution: Any, size: int, seed: Any) -> None:
-        rng, solve = np.random.default_rng(seed), _solver(build)
+        rng, solve = generator("seed", seed), _solver(build)
         require_memory(1000 * size, f"a mixture of {size:,} samples")
         parts = distribution if isinstance(distribution, Sequence) else [distribution]
         columns = [_draw(part, size, rng) for part in parts]

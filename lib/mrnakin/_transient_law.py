@@ -7,12 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mrnakin._advance import advance
 from mrnakin._checks import Floats, Ints
 from mrnakin._doubling import Bounded
 from mrnakin._gth import reachable
-from mrnakin.distribution import JointDistribution, _tail_sums
+from mrnakin.distribution import Distribution, JointDistribution, _tail_sums
 from mrnakin.model import Model
 
 Start = Callable[[float], Bounded]  # from a tolerance to a joint law within it
@@ -40,10 +41,32 @@ class TransientLaw(JointDistribution):
         if self.error_bound <= tol:
             return self._first
         if self._finest[1] > tol:
-            joint, inherited = self._start(tol / 2)
-            joint, error = advance(self._model, joint, [self._t], tol / 2)[0]
-            self._finest = joint, inherited + error
+            chain = self._chain(tol / 2)
+            joint, error = chain[0]._start(tol / 2)
+            # Finer than needed, so that later links of the chain can start from these.
+            share = tol / 200 / len(chain)
+            for law in chain:
+                joint, added = advance(law._model, joint, [law._t], share)[0]
+                error += added
+                if error < law._finest[1]:
+                    law._finest = joint, error
         return self._finest
+
+    def _chain(self, tol: float) -> list["TransientLaw"]:
+        """The laws that led to this one and end with it, since the last that is within `tol`.
+
+        A loop, since a chain of steps can be longer than Python lets calls nest.
+        """
+        chain = [self]
+        while True:
+            before = getattr(chain[-1]._start, "__self__", None)
+            if not isinstance(before, TransientLaw) or before._finest[1] <= tol:
+                return chain[::-1]
+            chain.append(before)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        chain = self._chain(-math.inf)
+        return _link, (chain[0]._start, [(law._model, law._t, law._first) for law in chain])
 
     @cached_property
     def _moments(self) -> tuple[float, float]:
@@ -62,6 +85,17 @@ class TransientLaw(JointDistribution):
 
     def var(self) -> float:
         return self._moments[1]
+
+    def ppf(self, q: ArrayLike) -> Any:
+        counts, levels = super().ppf(q), np.asarray(q, dtype=float)
+        tails = np.minimum(levels, 1 - levels)
+        # Elsewhere the first solve is kept, so that ppf undoes cdf.
+        unresolved = (tails > 0) & (1e-3 * tails < self.error_bound)
+        if not unresolved.any():
+            return counts
+        solved = self._joint_within(max(1e-9 * tails[unresolved].min(), _FINEST_TOL))
+        finer = TransientLaw(self._model, self._start, self._t, *solved)
+        return np.where(unresolved, Distribution.ppf(finer, levels), counts)[()]
 
     def _support(self) -> tuple[float, float]:
         joint, error = self._start(math.inf)
@@ -99,6 +133,14 @@ class TransientLaw(JointDistribution):
 
     def _sf(self, n: Ints) -> Floats:
         return _tail_sums(self.joint.sum(axis=1))[1][np.minimum(n, self.cutoff)]
+
+
+def _link(start: Start, steps: list[tuple[Model, float, Bounded]]) -> TransientLaw:
+    """Put a pickled chain together again."""
+    for model, t, solved in steps:
+        law = TransientLaw(model, start, t, *solved)
+        start = law._joint_within
+    return law
 
 
 def _read(joint: Floats, n: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """What a solver returns."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mrnakin import _checks
 from mrnakin._checks import Floats, Ints
+from mrnakin._limits import require_memory
 
 __all__ = ["Distribution", "JointDistribution"]
 
@@ -131,8 +133,9 @@ class Distribution(ABC):
         """
         if size is not None:
             size = tuple(_checks.whole_number("size", length) for length in np.atleast_1d(size))
+            require_memory(math.prod(size), f"a sample of {math.prod(size):,} cells")
         if not isinstance(random_state, np.random.RandomState):
-            random_state = np.random.default_rng(random_state)
+            random_state = _checks.generator("random_state", random_state)
         uniform = np.maximum(random_state.random(size), np.finfo(float).tiny)
         return np.asarray(self.ppf(uniform)).astype(np.int64)[()]
 

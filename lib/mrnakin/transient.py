@@ -59,8 +59,8 @@ def transient(
     -------
     JointDistribution, or a list with one per time
         Its ``joint``, ``pmf``, ``cdf`` and ``sf`` are within ``error_bound`` of the truth, in
-        absolute terms. Its ``logpmf`` solves again to resolve probabilities down to 1e-237, and
-        warns below that.
+        absolute terms. Its ``ppf`` solves again for a tail that this error could upset. So does
+        its ``logpmf``, which resolves probabilities down to 1e-237 and warns below that.
 
     Examples
     --------

@@ -44,6 +44,37 @@ def test_bounds():
     assert 0.2 < low < result.params["share_on"] < high < 0.5
 
 
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        {"k_on": (0, 1e8)},
+        {"k_off": (0, 1e12)},
+        dict.fromkeys(["k_on", "k_off", "rate"], (1e-3, 1e6)),
+    ],
+)
+def test_loose_bounds_change_nothing(bounds):
+    own, named = mk.fit(COUNTS, mk.telegraph, bounds=bounds), mk.fit(COUNTS)
+    assert own.status == "ok"
+    assert own.params == pytest.approx(named.params, rel=1e-3)
+    assert own.interval("k_on") == pytest.approx(named.interval("k_on"), rel=1e-4)
+
+
+@pytest.mark.parametrize(("unit", "high"), [(1e-9, INF), (1e-9, 1e10), (1e12, 1e-9), (1, 1e5)])
+def test_a_parameter_in_any_unit(unit, high):
+    counts, bounds = [3, 5, 4, 8], {"x": (0, high)}
+    result = mk.fit(counts, lambda x: mk.catalog.constitutive(x * unit), bounds=bounds)
+    assert result.params["x"] * unit == pytest.approx(5, rel=1e-4)
+    ends = np.array(result.interval("x")) * unit
+    assert ends == pytest.approx(mk.fit(counts, "poisson").interval("rate"), rel=1e-4)
+
+
+@pytest.mark.parametrize("counts", [[5] * 50, np.random.default_rng(1).poisson(5, 200)])
+def test_the_end_of_the_search_is_not_the_end_of_an_interval(counts):
+    own, named = mk.fit(counts, mk.telegraph), mk.fit(counts)
+    assert own.interval("rate") == pytest.approx(named.interval("rate"), rel=1e-3)
+    assert own.interval("rate")[1] == INF
+
+
 def test_a_bound_that_binds_is_not_called_an_estimate():
     result = mk.fit([9, 10, 11], mk.catalog.constitutive, bounds={"rate": (1, 5)})
     assert (result.params, result.status) == ({"rate": 5}, "limit: rate = 5")
@@ -63,6 +94,7 @@ def test_an_undeclared_bound_that_binds_is_an_error():
 def test_parameters_that_matter_only_as_a_product():
     result = mk.fit([3, 5, 4, 8], lambda x, y: mk.catalog.constitutive(x * y))
     assert "Every value of x fits equally well." in result.notes
+    assert result.status == "limit: any x, any y"
     assert result.interval("y") == (0, INF)
     assert result.law.mean() == pytest.approx(5, rel=1e-4)
 
@@ -71,6 +103,9 @@ def test_all_zeros():
     result = mk.fit([0] * 20, mk.catalog.constitutive)
     assert result.params == {"rate": 0}
     assert result.interval("rate") == pytest.approx((0, 3.84146 / 40), rel=1e-4)
+    silent = mk.fit([0] * 10, mk.telegraph)
+    assert silent.status == "all zero"
+    assert silent.params["k_on"] == 0 or silent.params["rate"] == 0
 
 
 def test_a_result_pickles_even_if_its_function_does_not():
@@ -91,6 +126,7 @@ def test_a_result_pickles_even_if_its_function_does_not():
         (lambda x: x, None, "must return a Model"),
         (by_share, {"share": (0, 1)}, "bounds names 'share'"),
         (by_share, {"share_on": (1, 0)}, "bounds of share_on"),
+        (by_share, {"share_on": (None, 1)}, "bounds of share_on"),
     ],
 )
 def test_bad_functions(family, bounds, message):

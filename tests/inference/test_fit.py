@@ -201,6 +201,7 @@ def test_series_are_matched_by_label():
         (["many"], {}, "must hold numbers"),
         ([1, 2], {"family": "gamma"}, "choose from"),
         ([1, 2], {"capture": 0}, "capture is 0"),
+        ([1, 2], {"capture": 1e-308}, "from 1e-09 to 1"),
         ([1, 2], {"capture": [0.5, 2000]}, "capture of cell 1 is 2000.*depth"),
         ([1, 2], {"capture": [0.5, np.nan]}, "capture of cell 1 is nan"),
         ([1, 2], {"capture": [0.5] * 3}, "one per cell"),

@@ -9,6 +9,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from numbers import Real
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from mrnakin.steady import steady_state
 Bounds = Mapping[str, tuple[float, float]]
 
 _FAR = 18.0  # in logarithms: a factor of 7e7
+_FARTHEST = 120.0  # no coordinate has any effect beyond this
 _FLAT = 1e-5  # a fall in log-likelihood this small on the way there is no fall
 
 
@@ -43,7 +45,8 @@ class CustomFamily:
         for name, ends in bounds.items():
             if name not in arguments:
                 raise ValueError(f"bounds names {name!r}, but {self.name} takes {list(arguments)}")
-            if np.shape(ends) != (2,) or not -math.inf < ends[0] < ends[1]:
+            is_pair = np.shape(ends) == (2,) and all(isinstance(end, Real) for end in ends)
+            if not is_pair or not -math.inf < ends[0] < ends[1]:
                 raise ValueError(
                     f"the bounds of {name} are {ends!r}; give (low, high) with a finite low "
                     "below high, which may be math.inf"
@@ -60,12 +63,22 @@ class CustomFamily:
             )
         self._positional = [n for n in self.ranges if arguments[n].kind.name == "POSITIONAL_ONLY"]
 
+    def middle(self, name: str) -> float:
+        """The position of the middle of a finite range.
+
+        Below it a wide range is stretched as an endless one is, so a loose bound changes nothing.
+        """
+        low, high = self.ranges[name]
+        return math.log(high - low) if 1 < high - low < math.inf else 0.0
+
     def value(self, name: str, position: float) -> float:
         low, high = map(float, self.ranges[name])
         if math.isinf(position):
             return high if position > 0 else low
-        stretch = math.exp(min(max(position, -2 * _FAR), 2 * _FAR))
-        return low + (stretch if high == math.inf else (high - low) * stretch / (1 + stretch))
+        stretch = math.exp(min(max(position, -_FARTHEST), _FARTHEST))
+        if high == math.inf:
+            return low + stretch
+        return min(high, low + stretch * ((high - low) / (max(high - low, 1) + stretch)))
 
     def model_at(self, x: np.ndarray) -> Model:
         values = {name: self.value(name, at) for name, at in zip(self.ranges, x, strict=True)}
@@ -94,16 +107,21 @@ class CustomFamily:
             if highest < loglik + _FLAT:
                 break
             loglik, point = search(surface, summit.reshape(1, 1, -1), free, 1)
-        params, ends, notes = {}, {}, []
+        params, ends, limits, notes = {}, {}, [], []
         for name, at, (below, above) in zip(self.ranges, point, flat, strict=True):
-            params[name] = self.value(name, math.inf if above else -math.inf if below else at)
+            params[name] = self.value(name, at)
             if above or below:
-                ends[name] = params[name]
+                # With both ends as good, take the one that the search was heading for.
+                upwards = at > self.middle(name) if above and below else above
+                params[name] = ends[name] = self.value(name, math.inf if upwards else -math.inf)
+                limits.append(f"any {name}" if above and below else f"{name} = {ends[name]:g}")
             if above and below:
                 notes.append(f"Every value of {name} fits equally well.")
         if ends:
             notes.insert(0, f"The best fit lies at the edge of the family. {not_estimates(ends)}")
-        status = "limit: " + ", ".join(f"{n} = {v:g}" for n, v in ends.items()) if ends else "ok"
+        status = "limit: " + ", ".join(limits) if limits else "ok"
+        if sample.counts[-1] == 0:
+            status = "all zero"
         if walled := [n for axis, n in enumerate(self.ranges) if surface.is_walled(point, axis)]:
             raise ValueError(
                 f"the likelihood still rises where {walled[0]} can go no further, near "
@@ -150,8 +168,12 @@ class _Surface:
         size = len(self.family.ranges)
         unit = qmc.Halton(size, scramble=False).random(16 * groups + 1)[1:]
         top = math.log((self.seen.largest + 1) / self.seen.best_capture) + 2
-        highs = [top if high == math.inf else 4.0 for _, high in self.family.ranges.values()]
-        return (-4 + unit * (np.array(highs) + 4)).reshape(groups, 16, size)
+        for column, (name, (_, high)) in zip(unit.T, self.family.ranges.items(), strict=True):
+            end = top if high == math.inf else self.family.middle(name) + 4
+            # A range that reaches far past the counts gets only a fifth of its points there.
+            knots = ([0, 0.8, 1], [-4, top, end]) if end > top + 4 else ([0, 1], [-4, end])
+            column[:] = np.interp(column, *knots)
+        return unit.reshape(groups, 16, size)
 
     def is_walled(self, x: np.ndarray, axis: int) -> bool:
         """Whether the search stopped at x only because there are no models beyond it."""
@@ -167,12 +189,14 @@ class _CustomProfile:
         self._surface, self._axis, self._loglik = surface, axis, loglik
         self._free = np.delete(np.arange(point.size), axis)
         self.centre = float(point[axis])
-        self.far = (-_FAR, _FAR + math.log1p(surface.seen.largest / surface.seen.best_capture) / 2)
+        self._name = list(surface.family.ranges)[axis]
+        scale = math.log1p(surface.seen.largest / surface.seen.best_capture) / 2
+        highest = _FAR + max(scale, surface.family.middle(self._name))
+        self.far = (min(-_FAR, self.centre - 6), max(highest, self.centre + 6))
         self._summits = {self.centre: (loglik, point)}
 
     def value(self, position: float) -> float:
-        family = self._surface.family
-        return family.value(list(family.ranges)[self._axis], position)
+        return self._surface.family.value(self._name, position)
 
     def __call__(self, position: float) -> float:
         followed = self._follow(position, give_up=30.0)
@@ -184,8 +208,7 @@ class _CustomProfile:
         return max(followed, afresh[0])
 
     def is_flat_towards(self, side: int) -> bool:
-        far = self.far[side > 0]
-        return side * (far - self.centre) <= 0 or self._follow(far, 0.01) > self._loglik - _FLAT
+        return self._follow(self.far[side > 0], 0.01) > self._loglik - _FLAT
 
     def highest(self) -> tuple[float, np.ndarray]:
         return max(self._summits.values(), key=lambda found: found[0])
@@ -195,7 +218,8 @@ class _CustomProfile:
             return False
         point = self._summits[position][1]
         walled = any(self._surface.is_walled(point, axis) for axis in self._free.tolist())
-        return walled and "far larger" in self._surface.last_refusal
+        too_large = walled and "far larger" in self._surface.last_refusal
+        return too_large or bool(np.abs(point).max() >= _FARTHEST)
 
     def _follow(self, target: float, give_up: float) -> float:
         """Walk the ridge to `target`, or until it has fallen by `give_up`."""

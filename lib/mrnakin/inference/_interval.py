@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from numbers import Real
 
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from mrnakin.inference._estimate import Profile
+
+
+def check_level(level: object) -> None:
+    """Raise ValueError unless an interval can be found at this confidence level."""
+    if not isinstance(level, Real) or not 0.01 <= float(level) <= 1 - 1e-9:
+        raise ValueError(f"level is {level!r}; give a probability from 0.01 to below 1, as 0.95")
 
 
 def profile_interval(profile: Profile, loglik: float, level: float) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 _RAW_COUNTS = "raw counts are needed: whole numbers from 0 up, not normalised or log-transformed"
 _LARGEST_COUNT = 1e9  # beyond it, rounding in log n! spoils the log-likelihood
+_LEAST_CAPTURE = 1e-9  # below it, the rates before capture leave the range that is searched
 
 
 class Sample(NamedTuple):
@@ -90,13 +91,13 @@ def _capture_of_each_cell(capture: Any, counts: Any, present: np.ndarray) -> np.
             f"capture has shape {values.shape} but there are {present.size} cells, missing ones "
             "included; give one probability, or one per cell"
         )
-    bad = present & ~((values > 0) & (values <= 1))
+    bad = present & ~((values >= _LEAST_CAPTURE) & (values <= 1))
     if bad.any():
         cell = int(bad.argmax())
         what = f"the capture of {_place(counts, cell)}" if values.ndim else "capture"
         raise ValueError(
             f"{what} is {values[cell] if values.ndim else values:g}; it must be a probability "
-            "above 0 and at most 1 (for sequencing depths, use depth / depth.max())"
+            f"from {_LEAST_CAPTURE:g} to 1 (for sequencing depths, use depth / depth.max())"
         )
     return values if values.ndim else np.full(present.size, values)
 

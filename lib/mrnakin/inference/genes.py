@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from mrnakin.inference._interval import check_level
 from mrnakin.inference._parallel import map_columns
 from mrnakin.inference._sample import read_sample
 from mrnakin.inference.fit import _family, fit
@@ -31,7 +31,7 @@ def fit_genes(
     capture: ArrayLike = 1.0,
     alleles: int = 1,
     bounds: Mapping[str, tuple[float, float]] | None = None,
-    intervals: Iterable[str] = (),
+    intervals: Iterable[str] | None = (),
     level: float = 0.95,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -91,6 +91,7 @@ def fit_genes(
             f"executor is {executor!r}; give a Dask client, a concurrent.futures executor such "
             "as ProcessPoolExecutor(4), or None for all local cores"
         )
+    intervals = () if intervals is None else intervals
     wanted = [intervals] if isinstance(intervals, str) else list(dict.fromkeys(intervals))
     job = _FitBatch(family, capture, alleles, bounds, wanted, level)
     columns = job.columns()
@@ -140,8 +141,7 @@ class _FitBatch:
         quantities = [*chosen.params, *chosen.derived] if named else list(chosen.ranges)
         if unknown := [name for name in self.intervals if name not in quantities]:
             raise ValueError(f"intervals names {unknown[0]!r}; choose from {quantities}")
-        if not isinstance(self.level, Real) or not 0.01 <= self.level < 1:
-            raise ValueError(f"level is {self.level!r}; give a probability such as 0.95")
+        check_level(self.level)
         ends = [f"{name}_{end}" for name in self.intervals for end in ("low", "high")]
         others = [*ends, "loglik", "aic", "n_cells", "status"]
         if clashes := [name for name in quantities if name in others]:

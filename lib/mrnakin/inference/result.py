@@ -12,7 +12,7 @@ import numpy as np
 from mrnakin.distribution import Distribution
 from mrnakin.inference._estimate import Estimate, Family
 from mrnakin.inference._goodness import GoodnessOfFit, bootstrap_test
-from mrnakin.inference._interval import profile_interval
+from mrnakin.inference._interval import check_level, profile_interval
 from mrnakin.inference._laws import observed_law
 from mrnakin.inference._sample import Sample
 from mrnakin.inference._summary import as_html, as_text
@@ -128,10 +128,7 @@ class FitResult:
         known = [*self._estimate.params, *self._estimate.derived]
         if name not in known:
             raise ValueError(f"this fit has no quantity {name!r}; choose from {known}")
-        if not isinstance(level, numbers.Real) or not 0.01 <= level <= 1 - 1e-9:
-            raise ValueError(
-                f"level is {level!r}; give a probability from 0.01 to below 1, as 0.95"
-            )
+        check_level(level)
         if (name, level) not in self._intervals:
             profile = self._live_family().profile(self._sample, self._estimate, name)
             self._intervals[name, level] = profile_interval(profile, self.loglik, level)
