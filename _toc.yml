@@ -50,6 +50,7 @@ parts:
       - file: book/reference/notation
       - file: book/reference/glossary
       - file: book/reference/paper
+      - file: book/reference/performance
       - file: book/reference/api
       - file: book/reference/bibliography
       - file: book/reference/contributing

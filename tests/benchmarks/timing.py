@@ -45,8 +45,9 @@ def report(name, ours, our_error, peer, peer_error, target=None):
         "" if target is None else f"{target:.3g}x {'met' if peer >= target * ours else 'MISSED'}"
     )
     theirs = "" if peer_error is None else f"{peer_error:.0e}"
+    ratio = f"{peer / ours:.1f}" if peer < 1e4 * ours else f"{peer / ours:.1e}"
     print(
         f"{name:30}{duration(ours):>10}{our_error:9.0e}{duration(peer):>10}{theirs:>9}"
-        f"{peer / ours:8.1f}x  {verdict}",
+        f"{ratio:>8}x  {verdict}",
         flush=True,
     )

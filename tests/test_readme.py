@@ -1,0 +1,21 @@
+"""The README's example runs, and its links lead somewhere."""
+
+import re
+
+from book._ext.pages import ROOT
+
+README = (ROOT / "README.md").read_text()
+
+
+def test_the_example_runs(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+    exec(example, {})
+    printed = capsys.readouterr().out
+    assert printed.startswith("10.0 ")
+    assert "burst_size" in printed
+
+
+def test_every_link_leads_to_a_file():
+    targets = re.findall(r"\]\((?!https?:)([^)]+)\)", README)
+    assert targets
+    assert [target for target in targets if not (ROOT / target).exists()] == []
