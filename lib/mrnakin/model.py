@@ -99,7 +99,7 @@ class Model:
 
     @cached_property
     def switching(self) -> Floats:
-        """The silent rates :math:`A`: ``D0`` with a zero diagonal."""
+        """The silent rates :math:`A`, which are ``D0`` with a zero diagonal."""
         return _frozen(self._rates[0])
 
     @cached_property
