@@ -25,7 +25,7 @@ class KernelSeries(NamedTuple):
     """A partial sum of the kernel series, and a bound on the terms left out."""
 
     partial_sum: np.ndarray
-    """The terms with at most ``k_max`` births, added up: [count, start state, end state]."""
+    """The terms with at most ``k_max`` births, summed, as [count, start state, end state]."""
 
     error_bound: float
     """The most probability that the sum lacks, over all counts and end states, from any start."""
