@@ -170,7 +170,7 @@ def test_a_bad_value_is_named_with_its_place(read, value, reason):
         ("a\n12,0\n3,0\n", "one field more.*decimal commas"),
         ("a,b\nx,1,\ny,2,\n", "may head the row names"),
         (b"IFN-\xe3,b\n1,2\n", "not UTF-8.*encoding="),
-        (gzip.compress(CLEAN.encode())[:-12], "gzip data are damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "gzip data are damaged"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls.*save it as"),
         (bytes(range(256)), "not a text table"),
         ("%%MatrixMarket matrix\n2 2 1\n1 1 5\n", "Matrix Market"),
