@@ -30,7 +30,7 @@ def real_array(name: str, value: Any) -> Floats:
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO" and value is not None:
-            if hasattr(value, "recordmask"):  # a masked entry is missing, whatever lies under it
+            if hasattr(value, "recordmask"):  # a masked array, told without loading numpy.ma
                 array = np.where(value.mask, np.nan, array)
             return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):

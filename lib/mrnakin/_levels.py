@@ -17,8 +17,8 @@ from mrnakin._unrolled import MOST_STATES, step_down, step_up
 _STORED_LEVELS, _STORED_FLOATS = 512, 2**25
 
 # The arranged rates, each slot's decay rate, the work array, the gene's law at the top level,
-# the factors of one stretch of levels, each slot's rate of births, and the number of states if
-# `_unrolled` can take them, or else 0.
+# the factors of one stretch of levels, and for `_unrolled` each slot's rate of births and the
+# number of states, which is 0 if there are too many for it.
 Arrays = tuple[Floats, Floats, Floats, Floats, Floats, Floats, int]
 
 
@@ -166,13 +166,15 @@ def solve(
     stretch = _STORED_LEVELS if size * (used - size) < 2500 else 4 * _STORED_LEVELS
     stretch = max(1, min(stretch, min(_STORED_FLOATS, most_floats // 4) // area))
     memory = aligned_empty(4 * size + work_size + area + stretch * area)
-    loss, top, rest = memory[:size], memory[size : 2 * size], memory[4 * size :]
-    out, few = memory[2 * size : 3 * size], closed.sum() if size <= MOST_STATES else 0
+    loss, top, out = memory[:size], memory[size : 2 * size], memory[2 * size : 3 * size]
+    rest = memory[4 * size :]  # a spare row keeps it on a cache line
+    few = closed.sum() if size <= MOST_STATES else 0
     work, closure = rest[:work_size], rest[work_size : work_size + area]
     arrays = rates, loss, work, top, rest[work_size + area :], out, few
     for slot in range(size):
         loss[slot], top[slot] = decay if state[slot] >= 0 else 0.0, 0.0
-        out[slot] = careful_sum(rates[slot, size:])
+        if few:
+            out[slot] = careful_sum(rates[slot, size:])
     saved = [work[:0]]  # how each stretch began
     most_levels = int((most_floats - len(memory)) / (len(closed) + 2 + work_size / stretch))
 

@@ -26,7 +26,7 @@ def _log_tolerance(tol: float) -> float:
     return math.log(_checks.tolerance(tol)) - 1e-9  # so that exp() cannot round above tol
 
 
-_DEFAULT_TOL = 1e-14
+_DEFAULT_TOL = 1e-14  # checked once, here: a small solve is quick enough to feel it
 _DEFAULT_LOG_TOL = _log_tolerance(_DEFAULT_TOL)
 
 

@@ -157,9 +157,12 @@ def test_other_and_damaged_hdf5_files(tmp_path):
         read_counts(path)
 
 
-def test_a_missing_package_names_the_extra(workbook, tmp_path, monkeypatch):
+def test_a_missing_package_says_what_to_install(workbook, tmp_path, monkeypatch):
     annotated(TABLE).write_h5ad(tmp_path / "counts.h5ad")
-    for package, path in [("openpyxl", workbook(data=ROWS)), ("h5py", tmp_path / "counts.h5ad")]:
+    for package, path, wanted in [
+        ("openpyxl", workbook(data=ROWS), "openpyxl"),
+        ("h5py", tmp_path / "counts.h5ad", "anndata"),
+    ]:
         monkeypatch.setitem(sys.modules, package, None)
-        with pytest.raises(ImportError, match="pip install (openpyxl|anndata)"):
+        with pytest.raises(ImportError, match=f"pip install {wanted}"):
             read_counts(path)

@@ -49,7 +49,7 @@ def test_values_that_are_not_normalised_counts_are_refused():
         datasets._undo_normalisation(np.log1p([[2.5]]), np.array([10_000]))
 
 
-def test_missing_scanpy_names_the_extra(monkeypatch):
+def test_missing_scanpy_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "scanpy", None)
     with pytest.raises(ImportError, match='pip install "scanpy'):
         datasets._load_blood_cells.__wrapped__()

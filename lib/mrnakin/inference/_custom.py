@@ -109,14 +109,14 @@ class CustomFamily:
             loglik, point = search(surface, summit.reshape(1, 1, -1), free, 1)
         params, ends, limits, notes = {}, {}, [], []
         for name, at, (below, above) in zip(self.ranges, point, flat, strict=True):
-            params[name] = self.value(name, at)
-            if above or below:
-                # With both ends as good, take the one that the search was heading for.
-                upwards = at > self.middle(name) if above and below else above
-                params[name] = ends[name] = self.value(name, math.inf if upwards else -math.inf)
-                limits.append(f"any {name}" if above and below else f"{name} = {ends[name]:g}")
-            if above and below:
+            if above and below:  # take the end that the search was heading for
+                ends[name] = self.value(name, math.inf if at > self.middle(name) else -math.inf)
+                limits.append(f"any {name}")
                 notes.append(f"Every value of {name} fits equally well.")
+            elif above or below:
+                ends[name] = self.value(name, math.inf if above else -math.inf)
+                limits.append(f"{name} = {ends[name]:g}")
+            params[name] = ends.get(name, self.value(name, at))
         if ends:
             notes.insert(0, f"The best fit lies at the edge of the family. {not_estimates(ends)}")
         status = "limit: " + ", ".join(limits) if limits else "ok"
