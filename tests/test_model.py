@@ -8,6 +8,7 @@ from hypothesis import given
 from scipy import sparse
 
 import mrnakin as mk
+from mrnakin._validate import extremes
 from tests.strategies import models
 
 D0, D1 = [[-1, 1], [3, -43]], [[0, 0], [0, 40]]
@@ -129,6 +130,12 @@ def test_each_state_is_entered_as_often_as_it_is_left(model):
     jumps = model.D - np.diag(model.D.diagonal())
     assert model.stationary.sum() == pytest.approx(1, abs=1e-15)
     np.testing.assert_allclose(model.stationary @ jumps, model.stationary * jumps.sum(1), 1e-14)
+
+
+@given(models(max_states=8, decades=9))
+def test_no_share_of_time_is_below_the_floor(model):
+    _, floor = extremes(model._rates, model._closed)
+    assert 0 < floor <= model.stationary.min()
 
 
 @given(models())

@@ -152,6 +152,15 @@ def test_a_mean_of_100000(n_states):
     assert law.logpmf(0) == pytest.approx(-1e5, rel=1e-14)
 
 
+@pytest.mark.parametrize("panel", "abcd")
+def test_a_solve_caches_nothing_in_the_model(panel):
+    # So a new model is solved as fast as the one that `make bench` reuses.
+    model = catalog.figure_3(panel)
+    known = set(vars(model))
+    assert mk.steady_state(model).joint.sum() == pytest.approx(1, abs=1e-14)
+    assert set(vars(model)) == known
+
+
 def test_the_cutoff_follows_the_width_of_the_law():
     assert mk.steady_state(mk.telegraph(1, 1e5, 1e6)).cutoff < 450
     assert mk.steady_state(catalog.refractory(2, 2, 1e8, 1e9)).cutoff < 450

@@ -70,8 +70,7 @@ def from_rates(switching: Any, transcription: Any) -> Floats:
     given = _square("switching", switching)
     silent = _off_diagonal("switching", given)
     # A whole generator is welcome too; any other diagonal would be dropped unseen.
-    wrong = _unbalanced(given, switching)
-    if given.diagonal().any() and wrong.any():
+    if given.diagonal().any() and (wrong := _unbalanced(given, switching)).any():
         hint = ""
         if not _unbalanced(given.T, switching).any():
             hint = _TRANSPOSE + "Pass switching.T. Otherwise, "
@@ -123,12 +122,22 @@ def closed_class(rates: Floats) -> NDArray[np.bool_]:
 
 
 @jit
-def top_rate(rates: Floats, closed: NDArray[np.bool_]) -> float:
-    """The largest transcription rate among the states that `closed` marks."""
-    top = 0.0
+def extremes(rates: Floats, closed: NDArray[np.bool_]) -> tuple[float, float]:
+    """In the closed class, the largest transcription rate and a floor under each share of time.
+
+    A state is entered as often as it is left. So each jump on a path from the commonest state
+    divides the share by at most the fastest way out of a state over the slowest jump.
+    """
+    top, slowest, fastest, n_closed = 0.0, np.inf, 0.0, 0
     for i in range(len(closed)):
-        rate = 0.0
+        rate = leaving = 0.0
         for j in range(len(closed) if closed[i] else 0):
             rate += rates[1, i, j]
-        top = max(top, rate)
-    return top
+            jump = rates[0, i, j] + rates[1, i, j]
+            if jump > 0 and j != i:
+                slowest, leaving = min(slowest, jump), leaving + jump
+        top, fastest, n_closed = max(top, rate), max(fastest, leaving), n_closed + closed[i]
+    least_share = 1 / n_closed
+    for _ in range(n_closed - 1):
+        least_share *= slowest / fastest
+    return top, least_share

@@ -61,8 +61,11 @@ class Model:
         model = object.__new__(cls)
         decay = _checks.positive("decay", decay)
         closed = _validate.closed_class(rates) if closed is None else closed
-        top_rate = _validate.top_rate(rates, closed)
-        model.__dict__.update(_rates=rates, _decay=decay, _closed=closed, _top_rate=top_rate)
+        top_rate, least_share = _validate.extremes(rates, closed)
+        known = model.__dict__
+        known.update(_rates=rates, _decay=decay, _closed=closed, _top_rate=top_rate)
+        if least_share > _gth.SMALLEST_SHARE:
+            known["_has_faint_states"] = False  # finding `stationary` costs ten small solves
         return model
 
     @classmethod

@@ -20,6 +20,7 @@ _LOG_RELATIVE = math.log(1e-13)
 # An error that no float can show, even beside the smallest one.
 _LOG_NEGLIGIBLE = math.log(5e-324) - 1
 _MOST_FLOATS = MEMORY_LIMIT // 8
+_JOINT = np.s_[:, :-2]  # of a solver's table
 
 
 def _log_tolerance(tol: float) -> float:
@@ -121,7 +122,7 @@ class _SteadyLaw(JointDistribution):
 
     @property
     def joint(self) -> Floats:
-        joint = self._first[0][:, :-2]
+        joint = self._first[0][_JOINT]
         joint.setflags(write=False)
         return joint
 

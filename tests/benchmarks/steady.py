@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgbsv
 
 import mrnakin as mk
 from mrnakin.reference import fsp_steady_state
-from tests.benchmarks.timing import best_times, heading, report
+from tests.benchmarks.timing import best_times, duration, heading, report
 from tests.oracles import total_variation
 
 
@@ -74,6 +74,14 @@ def figure_3():
             report(name, times[0], errors[0], times[peer], errors[peer], target)
 
 
+def building():
+    print("\nChecking the rates and building the Model, which neither side's time includes")
+    for panel in "abcd":
+        model = mk.catalog.figure_3(panel)
+        (seconds,) = best_times(partial(mk.Model.from_rates, model.switching, model.D1))
+        print(f"  Figure 3{panel}: {duration(seconds)}")
+
+
 def dense_model(size, top_mean):
     """Every jump is possible. D1 has full rank, and the rates of the states differ."""
     rng = np.random.default_rng(0)
@@ -124,4 +132,5 @@ def dense():
 
 def run():
     figure_3()
+    building()
     dense()
