@@ -63,6 +63,7 @@ sphinx:
     html_theme_options:
       home_page_in_toc: true
       search_bar_text: Search this book
+      navbar_persistent: []  # or a bar above every page repeats the sidebar's search box
       show_toc_level: 1
       use_download_button: true
       use_fullscreen_button: false

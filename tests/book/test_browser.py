@@ -132,3 +132,14 @@ def test_search_does_not_find_what_is_not_there(browser, address):
     with visit(browser, address, "search") as (tab, _):
         search(tab, "xylophone")
         expect(tab.locator("#search-results")).to_contain_text("did not match", timeout=PATIENCE)
+
+
+@pytest.mark.parametrize("side", ["primary", "secondary"])
+def test_each_menu_has_one_button_which_opens_it_on_a_phone(browser, address, side):
+    with visit(browser, address, CHAPTER) as (tab, complaints):
+        tab.set_viewport_size({"width": 390, "height": 800})
+        link = tab.locator(f".bd-sidebar-{side} a.reference").first
+        expect(link).not_to_be_in_viewport()
+        tab.locator(f"button.{side}-toggle").click()
+        expect(link).to_be_in_viewport(timeout=PATIENCE)
+        assert complaints == []
