@@ -84,7 +84,7 @@ def _check_size(model: Model, top_mean: float, log_tol: float, anchor: int, floo
 
 def _needs_faint_states(model: Model, table: Floats, log_bound: float, log_floor: float) -> bool:
     """Whether states lost to underflow lead to others that count, or may rule the far tail."""
-    shares = table[:, :-2].sum(axis=0)
+    shares = table[_JOINT].sum(axis=0)
     asks_beyond_floats = log_floor == -math.inf and log_bound < math.log(SMALLEST_SHARE)
     return asks_beyond_floats or not np.allclose(shares, model.stationary, 1e-12, SMALLEST_SHARE)
 
